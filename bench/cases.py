@@ -12,7 +12,7 @@ from typing import Any
 from bench import peers
 from bench.load import Target, request, save_requests
 from bench.processes import on_proxy_core, server
-from nefgate.gateway.sandbox.core.service import demo_backend
+from nefgate.demo.sandbox.core.service import demo_backend
 from tests.harness import GPSI, TI, Gateway, free_port
 from tests.harness.redis import Redis
 

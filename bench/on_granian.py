@@ -11,8 +11,8 @@ from starlette.types import Receive, Scope, Send
 from nefgate.gateway.app import PublicApp
 from nefgate.gateway.server.peer import Peer
 from nefgate.gateway.server.sockets import bind_all
-from nefgate.gateway.server.worker import Worker, tune_process
 from nefgate.gateway.settings import load_settings
+from nefgate.gateway.worker import Worker, tune_process
 
 
 async def main(config: Path, port: int) -> None:

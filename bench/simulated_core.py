@@ -5,8 +5,8 @@ import sys
 
 import uvloop
 
-from nefgate.gateway.sandbox.core.service import SandboxCore
-from nefgate.gateway.sandbox.core.world import Subscriber
+from nefgate.demo.sandbox.core.service import SandboxCore
+from nefgate.demo.sandbox.core.world import Subscriber
 from nefgate.gateway.server.listener import Listener
 from nefgate.gateway.server.sockets import bind
 from tests.harness import GPSI, SUPI

@@ -1,3 +1,3 @@
-from nefgate.gateway.cli.main import main
+from nefgate.cli.main import main
 
 main()

@@ -1,7 +1,7 @@
 """A failure that concerns a CAPIF core, be it the embedded one or another."""
 
 
-class CoreError(Exception):
+class CcfError(Exception):
     """The text is shown to the operator as it is, so it never holds a secret.
 
     After a call to a core, it names the step and the credential. `status` is None without an answer.

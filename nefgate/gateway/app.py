@@ -5,12 +5,12 @@ import logging
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
-from nefgate.gateway.batching import in_step
+from nefgate.common.messages import Reply
+from nefgate.common.problems import Problem
 from nefgate.gateway.exchange import Exchange
-from nefgate.gateway.messages import Reply
 from nefgate.gateway.pipeline import handle
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.runtime import Gateway
+from nefgate.gateway.server.batching import in_step
 from nefgate.gateway.server.protocols import headers_too_large
 from nefgate.gateway.stages.authenticate import identify
 from nefgate.gateway.stages.record import record

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from itertools import combinations
 from pathlib import Path
 
-from nefgate.capif.core.settings import CoreSettings
+from nefgate.capif.ccf.settings import CcfSettings
 from nefgate.files.errors import Fault, FileError
 from nefgate.files.fields import Section
 from nefgate.files.yaml import Document, load_yaml
@@ -17,7 +17,7 @@ from nefgate.gateway.settings import Settings, load_settings
 
 
 class _CoreSection(Section):
-    embedded: CoreSettings
+    embedded: CcfSettings
 
 
 class _CoreFile(Section):

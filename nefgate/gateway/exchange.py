@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 from starlette.types import Receive, Scope
 
 if TYPE_CHECKING:
+    from nefgate.common.problems import Problem
     from nefgate.gateway.catalogue.model import Operation
-    from nefgate.gateway.problems import Problem
+    from nefgate.gateway.records.tracing.spans import Trace
     from nefgate.gateway.runtime import Gateway
     from nefgate.gateway.server.peer import Peer
-    from nefgate.gateway.tracing.spans import Trace
     from nefgate.policies.decide import Decision
     from nefgate.policies.model import Af, Policy
     from nefgate.policies.request import Named, Request

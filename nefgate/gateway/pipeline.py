@@ -1,8 +1,8 @@
 """The life of a request on the public port."""
 
+from nefgate.common.messages import Reply
+from nefgate.common.problems import Problem
 from nefgate.gateway.exchange import Exchange
-from nefgate.gateway.messages import Reply
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.stages.authenticate import authenticate, identify
 from nefgate.gateway.stages.authorize import authorize, authorize_named
 from nefgate.gateway.stages.conceal import conceal

@@ -9,36 +9,36 @@ from urllib.parse import urlsplit
 
 from starlette.types import Send
 
+from nefgate.common.messages import Reply
 from nefgate.files.errors import Fault, FileError, SettingError
+from nefgate.gateway.admin.certificate_watch import CertificateWatch
 from nefgate.gateway.admin.refusals import Refusals
 from nefgate.gateway.admin.reporter import Reporter
-from nefgate.gateway.audit import AuditLog
+from nefgate.gateway.admin.vitals import Vitals
 from nefgate.gateway.backends.registry import Backends
-from nefgate.gateway.capacity import Capacity
 from nefgate.gateway.catalogue.load import load_catalogue
-from nefgate.gateway.certificate_watch import CertificateWatch
 from nefgate.gateway.concealment.service import Concealer
 from nefgate.gateway.credentials.service import Credentials
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.identities.service import Identities
-from nefgate.gateway.limiter import Limiter
-from nefgate.gateway.messages import Reply
+from nefgate.gateway.limits.capacity import Capacity
+from nefgate.gateway.limits.limiter import Limiter
 from nefgate.gateway.notifications.service import Notifications
 from nefgate.gateway.policy_source import PolicySource
-from nefgate.gateway.proxies import Proxies
-from nefgate.gateway.request_log import RequestLog
+from nefgate.gateway.records.audit import AuditLog
+from nefgate.gateway.records.request_log import RequestLog
 from nefgate.gateway.resources.service import Resources
+from nefgate.gateway.server.proxies import Proxies
 from nefgate.gateway.server.tls import ServerTls
 from nefgate.gateway.service import Service
 from nefgate.gateway.settings import Settings
 from nefgate.gateway.state.store import Store
 from nefgate.gateway.validation.service import Validator
-from nefgate.gateway.vitals import Vitals
 
 if TYPE_CHECKING:
-    from nefgate.capif.core.service import Core
-    from nefgate.gateway.provider.service import CapifProvider
-    from nefgate.gateway.tracing.service import Tracing
+    from nefgate.capif.ccf.service import Ccf
+    from nefgate.gateway.aef.service import CapifProvider
+    from nefgate.gateway.records.tracing.service import Tracing
 
 log = logging.getLogger(__name__)
 Part = TypeVar("Part", bound=Service)
@@ -65,7 +65,7 @@ class Gateway:
         self.side_routes: dict[str, Callable[[Exchange], Awaitable[Reply]]] = {}
         """Public paths outside the catalogue, by first segment. Each handler authenticates by itself."""
         self.websockets: dict[str, Callable[[Exchange, Send], Awaitable[None]]] = {}
-        self.core: Core | None = None
+        self.core: Ccf | None = None
         """The embedded CAPIF core, once the worker has started it."""
         self.ready = False
         self.services: dict[str, Service] = {}
@@ -93,7 +93,7 @@ class Gateway:
         self.validator = self._add("validation", Validator)
         self.capif: CapifProvider | None = None
         if self.settings.capif:
-            from nefgate.gateway.provider import service
+            from nefgate.gateway.aef import service
 
             self.capif = self._add("capif", service.CapifProvider)
         self.credentials = self._add("credentials", Credentials)
@@ -106,7 +106,7 @@ class Gateway:
         self.request_log = self._add("log", RequestLog)
         self.tracing: Tracing | None = None
         if self.settings.tracing:
-            from nefgate.gateway.tracing import service as tracing
+            from nefgate.gateway.records.tracing import service as tracing
 
             self.tracing = self._add("tracing", tracing.Tracing)
         self.tls = self._add("tls", ServerTls)

@@ -17,14 +17,14 @@ from nefgate.files.fields import (
     Section,
 )
 from nefgate.files.yaml import Document, load_yaml
-from nefgate.gateway.audit import AuditSettings
+from nefgate.gateway.aef.settings import CapifSettings
 from nefgate.gateway.credentials.settings import IssuerSettings
 from nefgate.gateway.identities.settings import IdentitiesSettings, PseudonymSettings
+from nefgate.gateway.limits.settings import LimiterSettings
 from nefgate.gateway.notifications.settings import NotificationSettings
-from nefgate.gateway.provider.settings import CapifSettings
+from nefgate.gateway.records.audit import AuditSettings
+from nefgate.gateway.records.tracing.settings import TracingSettings
 from nefgate.gateway.state.settings import StateSettings
-from nefgate.gateway.tracing.settings import TracingSettings
-from nefgate.policies.limits.settings import LimiterSettings
 
 
 class ListenSettings(Section):

@@ -15,9 +15,9 @@ from nefgate.capif.invoker.client import Invoker
 from nefgate.capif.invoker.errors import InvokerError
 from nefgate.capif.invoker.listener import Listener
 from nefgate.capif.invoker.services import services_of
-from nefgate.gateway.cli import af
-from tests.capif_core.conformance import check_exchange
-from tests.capif_core.support import Provider, Site, unique
+from nefgate.cli import af
+from tests.ccf.conformance import check_exchange
+from tests.ccf.support import Provider, Site, unique
 from tests.harness import Answer, Upstream, free_port
 
 

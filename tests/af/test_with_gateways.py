@@ -6,8 +6,8 @@ from contextlib import closing
 import pytest
 from typer.testing import CliRunner
 
-from nefgate.gateway.cli import af
-from tests.capif_core.support import Site
+from nefgate.cli import af
+from tests.ccf.support import Site
 from tests.harness import QOS, TI, Gateway, eventually, free_port, influence
 from tests.opencapif.standin import OpenCapifStandIn
 

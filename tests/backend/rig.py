@@ -10,8 +10,8 @@ import httpx
 from starlette.requests import Request
 from starlette.responses import Response
 
-from nefgate.gateway.sandbox.core.service import SandboxCore
-from nefgate.gateway.sandbox.core.world import Subscriber
+from nefgate.demo.sandbox.core.service import SandboxCore
+from nefgate.demo.sandbox.core.world import Subscriber
 from tests.backend.conformance import NOTIFICATIONS, named_errors, reply_errors, request_errors
 from tests.harness import ROOT, Answer, Gateway, Upstream, eventually, serve_app
 from tests.harness.gateway import POLICY

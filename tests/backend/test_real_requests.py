@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from nefgate.gateway.sandbox.core.service import demo_backend
+from nefgate.demo.sandbox.core.service import demo_backend
 from tests.backend import bodies
 from tests.backend.conformance import FILES
 from tests.backend.fuzzing import bundle

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from nefgate.gateway.sandbox.core.pcf import USAGE
+from nefgate.demo.sandbox.core.pcf import USAGE
 from tests.backend.bodies import FLOW, SPONSOR_IDS, qos, sponsoring
 from tests.backend.rig import ONE, QOS, SPONSOR, UE_ID, Rig, refused
 from tests.harness import eventually

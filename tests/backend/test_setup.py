@@ -11,19 +11,19 @@ import pytest
 from typer.testing import CliRunner
 
 from nefgate.capif.certificates import Authority, make_csr, new_key
+from nefgate.cli import sandbox as control
+from nefgate.demo.sandbox.core.service import SandboxCore
 from nefgate.files.errors import FileError
 from nefgate.gateway.backends.core.dialects import APIS
 from nefgate.gateway.backends.core.southbound.addresses import api_root, service_root
 from nefgate.gateway.catalogue.load import load_catalogue
-from nefgate.gateway.demo import control
 from nefgate.gateway.runtime import Gateway as Runtime
-from nefgate.gateway.sandbox.core.service import SandboxCore
 from nefgate.gateway.settings import load_settings
+from tests.aef.support import ANYONE, unlimited
 from tests.backend.bodies import pfds, qos, routing, watching
 from tests.backend.rig import PFD, QOS, TI, UES, Rig, policy, refused
 from tests.harness import GPSI, ROOT, Gateway, eventually, free_port, serve_app
 from tests.opencapif import OpenCapifStandIn, StandInInvoker
-from tests.provider.support import ANYONE, unlimited
 
 URL = {"url": "http://127.0.0.1:1"}  # only ever loaded, never called
 

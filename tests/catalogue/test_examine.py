@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.load import load_catalogue
 from nefgate.gateway.catalogue.members import find
 from nefgate.gateway.inspection.examine import examine
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.validation.bodies import check_body
 from nefgate.policies.request import Kind
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.inspection.parsing import parse
-from nefgate.gateway.problems import Problem
 
 
 def refusal(raw):

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.load import load_catalogue
-from nefgate.gateway.problems import Problem
 
 CATALOGUE = load_catalogue()
 LIST = "/3gpp-traffic-influence/v1/video-co/subscriptions"

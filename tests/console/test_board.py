@@ -3,9 +3,9 @@
 import asyncio
 from types import SimpleNamespace
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.admin import access, parts, refusals, traffic
 from nefgate.gateway.admin.board import Board
-from nefgate.gateway.problems import Problem
 
 
 def on_a_board(work):

@@ -7,12 +7,12 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 
 from nefgate.capif.keys import make_key
+from tests.aef.support import provider
 from tests.console.support import part
 from tests.harness import Answer, Gateway, Upstream, eventually
 from tests.harness.gateway import issuer_key
 from tests.harness.postgres import Postgres
 from tests.opencapif import OpenCapifStandIn
-from tests.provider.support import provider
 
 
 def test_a_silent_capif_core_is_a_warning_and_then_an_outage(tmp_path):

@@ -6,7 +6,7 @@ from typing import get_args, get_type_hints
 
 import typer
 
-from nefgate.gateway.cli.main import build_app
+from nefgate.cli.main import build_app
 from tests.docs.markdown import prose, table
 
 

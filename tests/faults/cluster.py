@@ -8,7 +8,7 @@ import sys
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 from nefgate.capif.invoker.client import Invoker
-from tests.capif_core.support import Site
+from tests.ccf.support import Site
 from tests.harness import ROOT, TI, Answer, Gateway, Upstream, eventually, free_port
 from tests.harness.postgres import Postgres
 from tests.harness.redis import Redis

@@ -12,9 +12,9 @@ import uvloop
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
-from nefgate.gateway.sandbox.core.service import SandboxCore
-from nefgate.gateway.sandbox.core.shelf import Shelf
-from nefgate.gateway.sandbox.core.world import Subscriber
+from nefgate.demo.sandbox.core.service import SandboxCore
+from nefgate.demo.sandbox.core.shelf import Shelf
+from nefgate.demo.sandbox.core.world import Subscriber
 from nefgate.gateway.server.listener import Listener
 from nefgate.gateway.server.sockets import bind
 

@@ -9,8 +9,8 @@ import sys
 import pytest
 from cryptography import x509
 
+from nefgate.cli.main import main
 from nefgate.gateway.checking import check_all
-from nefgate.gateway.cli.main import main
 from tests.harness import Gateway, run_nefgate
 
 

@@ -10,9 +10,9 @@ import pytest
 import uvloop
 from starlette.responses import Response
 
-from nefgate.gateway.proxies import source_of
 from nefgate.gateway.server.listener import Listener
 from nefgate.gateway.server.protocols import Bounds
+from nefgate.gateway.server.proxies import source_of
 from nefgate.gateway.server.sockets import bind
 from tests.harness import TI, Answer, Gateway, eventually, need
 

@@ -4,13 +4,13 @@ import asyncio
 import time
 from contextlib import asynccontextmanager
 
-from nefgate.policies.limits.connection import Connection
-from nefgate.policies.limits.counters import counters_of
-from nefgate.policies.limits.local import LocalCounters
+from nefgate.gateway.limits.connection import Connection
+from nefgate.gateway.limits.counters import counters_of
+from nefgate.gateway.limits.local import LocalCounters
+from nefgate.gateway.limits.settings import LimiterSettings
+from nefgate.gateway.limits.shared import SharedCounters
+from nefgate.gateway.limits.table import Table
 from nefgate.policies.limits.model import Limit
-from nefgate.policies.limits.settings import LimiterSettings
-from nefgate.policies.limits.shared import SharedCounters
-from nefgate.policies.limits.table import Table
 
 
 def counters(*entries, af="video-co"):

@@ -3,10 +3,10 @@ import calendar
 import pytest
 from pydantic import ValidationError
 
-from nefgate.policies.limits.counters import counters_of
+from nefgate.gateway.limits.counters import counters_of
+from nefgate.gateway.limits.settings import Address, LimiterSettings
 from nefgate.policies.limits.model import Limit
 from nefgate.policies.limits.rates import period_end
-from nefgate.policies.limits.settings import Address, LimiterSettings
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from urllib.parse import quote
 import pytest
 
 from nefgate.capif.certificates import Authority
-from nefgate.policies.limits.counters import UnavailableError
+from nefgate.gateway.limits.counters import UnavailableError
 from tests.harness import free_port
 from tests.harness.redis import Redis, RedisCluster, RedisSentinel
 from tests.limits.nodes import admitted, counters, recovered, worker

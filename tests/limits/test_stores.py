@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-from nefgate.policies.limits import local, shared
+from nefgate.gateway.limits import local, shared
 from tests.harness.redis import Redis, RedisCluster, RedisSentinel
 from tests.limits.nodes import admitted, counters, worker
 

@@ -4,8 +4,8 @@ import time
 
 import pytest
 
-from nefgate.policies.limits import table
-from nefgate.policies.limits.counters import UnavailableError
+from nefgate.gateway.limits import table
+from nefgate.gateway.limits.counters import UnavailableError
 from tests.harness import ROOT
 from tests.limits.nodes import admitted, counters, worker
 

@@ -12,9 +12,9 @@ import pytest
 from sqlalchemy import select, update
 
 from nefgate.gateway import runtime
+from nefgate.gateway.limits.plan import Plans
 from nefgate.gateway.resources.tables import resources
 from nefgate.gateway.settings import load_settings
-from nefgate.policies.limits.plan import Plans
 from tests.harness import TI, Gateway, influence
 from tests.limits.nef import Nef, policy
 from tests.limits.nodes import admitted, worker

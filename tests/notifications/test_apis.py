@@ -12,7 +12,7 @@ from tests.notifications.support import SUBSCRIPTIONS, WEBSOCKET, Site, arrived,
 
 PLUGIN = """
 from nefgate.gateway.backends.contract import Backend
-from nefgate.gateway.messages import Reply
+from nefgate.common.messages import Reply
 
 class Eager(Backend):
     url = None

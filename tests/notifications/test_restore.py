@@ -5,9 +5,9 @@ import threading
 
 import pytest
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.notifications.callbacks import Callback, CallbackUrls, SocketUrls
 from nefgate.gateway.notifications.restore import Restorer
-from nefgate.gateway.problems import Problem
 from tests.harness import TI
 
 KEY = bytes(32)

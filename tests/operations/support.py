@@ -12,8 +12,8 @@ from pathlib import Path
 
 import httpx
 
-from nefgate.gateway.sandbox.core.service import SandboxCore, demo_backend
-from nefgate.gateway.sandbox.core.world import Subscriber
+from nefgate.demo.sandbox.core.service import SandboxCore, demo_backend
+from nefgate.demo.sandbox.core.world import Subscriber
 from tests.harness import GPSI, ROOT, SUPI, TI, Answer, Upstream, eventually, influence, need, serve_app
 
 DEPLOY = ROOT / "deploy"

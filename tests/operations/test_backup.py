@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from nefgate.capif.invoker.client import Invoker
-from nefgate.gateway.cli.main import build_app
+from nefgate.cli.main import build_app
 from tests.harness import TI, Gateway, eventually, free_port
 from tests.operations.support import OPEN, SUBSCRIPTIONS, sections, shell, simulated_network
 

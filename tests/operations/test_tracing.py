@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
 
-from nefgate.gateway.tracing import spans
-from nefgate.gateway.tracing.settings import TracingSettings
+from nefgate.gateway.records.tracing import spans
+from nefgate.gateway.records.tracing.settings import TracingSettings
 from tests.backend.rig import Rig
 from tests.harness import GPSI, QOS, SUPI, TI, Answer, Gateway, Upstream, eventually, influence
 

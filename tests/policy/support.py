@@ -5,7 +5,7 @@ from pathlib import Path
 
 from typer.testing import CliRunner
 
-from nefgate.gateway.cli.policy import app
+from nefgate.cli.policy import app
 from nefgate.policies.decide import decide
 from nefgate.policies.load import load_policy
 from nefgate.policies.request import Content, Kind, Named, Request

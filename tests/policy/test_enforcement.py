@@ -7,7 +7,7 @@ import re
 import pytest
 import yaml
 
-from nefgate.gateway.audit import keyed_hash
+from nefgate.gateway.records.audit import keyed_hash
 from tests.harness import GPSI, Gateway, eventually, influence
 from tests.policy.support import QOS, TI, run
 

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable, Iterable
 from typing import TypeVar
 
-from nefgate.capif.errors import CoreError
+from nefgate.capif.errors import CcfError
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -12,13 +12,11 @@ V = TypeVar("V")
 AT_ONCE = 6
 
 
-async def for_each(
-    keys: Iterable[K], call: Callable[[K], Awaitable[V]]
-) -> tuple[dict[K, V], list[CoreError]]:
+async def for_each(keys: Iterable[K], call: Callable[[K], Awaitable[V]]) -> tuple[dict[K, V], list[CcfError]]:
     """The results and the failures. Once the core has given no answer, the remaining calls are not made."""
     waiting = iter(keys)
     results: dict[K, V] = {}
-    failures: list[CoreError] = []
+    failures: list[CcfError] = []
 
     async def work() -> None:
         for key in waiting:
@@ -26,7 +24,7 @@ async def for_each(
                 return
             try:
                 results[key] = await call(key)
-            except CoreError as error:
+            except CcfError as error:
                 failures.append(error)
 
     await asyncio.gather(*(work() for _ in range(AT_ONCE)))

@@ -12,7 +12,7 @@ from urllib.parse import quote, urlsplit
 import httpx
 import orjson
 
-from nefgate.capif.errors import CoreError
+from nefgate.capif.errors import CcfError
 from nefgate.capif.provider.registration import Function, Registration, Role
 from nefgate.capif.provider.transport import Answer, Unreachable, exchange, trusting
 
@@ -38,7 +38,7 @@ class Credential:
     header: str
 
 
-class CoreClient:
+class CcfClient:
     """The constructor reads files, so call it off the event loop."""
 
     def __init__(self, endpoint: Endpoint, registration: Registration | None = None) -> None:
@@ -104,15 +104,15 @@ class CoreClient:
             answer = await exchange(pool, request, max(patience, self.endpoint.timeout))
         except Unreachable as error:
             advice = "; set capif.ca to the core's CA" if "CERTIFICATE_VERIFY_FAILED" in str(error) else ""
-            raise CoreError(f"{failed}: {error}{advice}", sent=error.sent) from None
+            raise CcfError(f"{failed}: {error}{advice}", sent=error.sent) from None
         if 200 <= answer.status < 300 or (answer.status in tolerate and answer.json() is not None):
             return answer
         explanation = answer.explanation(_secrets(sender, document))
         reason = f"it answered {answer.status}" + (f" ({explanation})" if explanation else "")
-        raise CoreError(f"{failed}: {reason}", answer.status)
+        raise CcfError(f"{failed}: {reason}", answer.status)
 
-    def nonsense(self, step: str, fault: str, *, sent: bool = True) -> CoreError:
-        return CoreError(f"cannot {step} at {self.url}: {fault}", sent=sent)
+    def nonsense(self, step: str, fault: str, *, sent: bool = True) -> CcfError:
+        return CcfError(f"cannot {step} at {self.url}: {fault}", sent=sent)
 
     async def server_certificate(self) -> str:
         """The core's TLS certificate, once it has been checked against the CA and the host name."""

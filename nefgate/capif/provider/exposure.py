@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from nefgate.capif.provider.client import CoreClient, segment
+from nefgate.capif.provider.client import CcfClient, segment
 from nefgate.capif.provider.standing import Allowance, Entry, read_allowances, read_context
 from nefgate.capif.tokens import is_invoker_id
 
@@ -20,7 +20,7 @@ _LARGE_BODY = 64 * 1024
 
 
 async def security_context(
-    client: CoreClient, invoker: str, api_ids: frozenset[str]
+    client: CcfClient, invoker: str, api_ids: frozenset[str]
 ) -> dict[str, Entry] | None:
     """Empty if the invoker has no context here; None only if the core says that it has no such invoker."""
     step = f"read the security context of {invoker}"
@@ -42,7 +42,7 @@ def _says_no_such_invoker(problem: Any) -> bool:
     )
 
 
-async def allowances(client: CoreClient, api_id: str, invoker: str | None = None) -> dict[str, Allowance]:
+async def allowances(client: CcfClient, api_id: str, invoker: str | None = None) -> dict[str, Allowance]:
     step = f"read the access control policy of the API {api_id}"
     path = f"/access-control-policy/v1/accessControlPolicyList/{segment(api_id)}"
     query = {"aef-id": client.id_of("AEF")} | ({"api-invoker-id": invoker} if invoker else {})
@@ -59,14 +59,14 @@ async def allowances(client: CoreClient, api_id: str, invoker: str | None = None
     return await asyncio.to_thread(read) if len(answer.body) > _LARGE_BODY else read()
 
 
-async def send_logs(client: CoreClient, invoker: str, logs: list[dict[str, Any]]) -> None:
+async def send_logs(client: CcfClient, invoker: str, logs: list[dict[str, Any]]) -> None:
     aef_id = client.id_of("AEF")
     document = {"aefId": aef_id, "apiInvokerId": invoker, "logs": logs, "supportedFeatures": "0"}
     path = f"/api-invocation-logs/v1/{segment(aef_id)}/logs"
     await client.call("send invocation logs", "AEF", "POST", path, document)
 
 
-async def subscribe(client: CoreClient, destination: str) -> str:
+async def subscribe(client: CcfClient, destination: str) -> str:
     step = "subscribe to events"
     # Feature 3 puts details in notifications. With an `eventReq`, OpenCAPIF would send none at all.
     document = {"events": list(EVENTS), "notificationDestination": destination, "supportedFeatures": "4"}
@@ -77,12 +77,12 @@ async def subscribe(client: CoreClient, destination: str) -> str:
     return subscription
 
 
-async def unsubscribe(client: CoreClient, subscription: str) -> None:
+async def unsubscribe(client: CcfClient, subscription: str) -> None:
     path = f"{_subscriptions(client)}/{segment(subscription)}"
     await client.call("end an event subscription", "AEF", "DELETE", path, tolerate=[404])
 
 
-def _subscriptions(client: CoreClient) -> str:
+def _subscriptions(client: CcfClient) -> str:
     return f"/capif-events/v1/{segment(client.id_of('AEF'))}/subscriptions"
 
 

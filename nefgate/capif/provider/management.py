@@ -9,8 +9,8 @@ from typing import Any
 from cryptography import x509
 
 from nefgate.capif.certificates import CertificateError, load_certificate, load_key, make_csr, new_key
-from nefgate.capif.errors import CoreError
-from nefgate.capif.provider.client import CoreClient, Credential, segment
+from nefgate.capif.errors import CcfError
+from nefgate.capif.provider.client import CcfClient, Credential, segment
 from nefgate.capif.provider.registration import Function, Registration, Role
 
 REGISTRATIONS = "/api-provider-management/v1/registrations"
@@ -18,7 +18,7 @@ REGISTRATIONS = "/api-provider-management/v1/registrations"
 PATIENCE = 30.0
 
 
-async def log_in(register: CoreClient, username: str, password: str) -> tuple[str, str | None]:
+async def log_in(register: CcfClient, username: str, password: str) -> tuple[str, str | None]:
     """An onboarding token and the core's CA, from OpenCAPIF's register service."""
     step = "get an onboarding token"
     basic = base64.b64encode(f"{username}:{password}".encode()).decode()
@@ -44,7 +44,7 @@ async def new_functions(name: str, roles: Collection[Role]) -> dict[Role, Functi
     return dict(zip(roles, made, strict=True))
 
 
-async def register(client: CoreClient, draft: Registration, token: str, source: str) -> Registration:
+async def register(client: CcfClient, draft: Registration, token: str, source: str) -> Registration:
     step = "register as a provider"
     if not (token.isascii() and token.isprintable()):
         raise client.nonsense(step, f"{source} holds characters that a header cannot carry", sent=False)
@@ -57,7 +57,7 @@ async def register(client: CoreClient, draft: Registration, token: str, source: 
     return draft.model_copy(update={"domain_id": domain_id, "functions": functions})
 
 
-async def renew(client: CoreClient, registration: Registration, fresh: dict[Role, Function]) -> Registration:
+async def renew(client: CcfClient, registration: Registration, fresh: dict[Role, Function]) -> Registration:
     """Have new keys certified under the same ids. The core may stop accepting the old ones at once."""
     step = f"renew the certificate of the {' and '.join(fresh)}"
     fresh = {role: each.model_copy(update={"id": registration.id_of(role)}) for role, each in fresh.items()}
@@ -71,17 +71,17 @@ async def renew(client: CoreClient, registration: Registration, fresh: dict[Role
     return registration.model_copy(update={"functions": registration.functions | renewed})
 
 
-async def use_certificate(client: CoreClient) -> None:
+async def use_certificate(client: CcfClient) -> None:
     """A core may honour the AMF's old certificate until it sees the new one, which is otherwise idle.
 
     So put a question that changes nothing. Its answer does not matter, and a core need not have the API.
     """
-    with suppress(CoreError):
+    with suppress(CcfError):
         query = {"api-invoker-id": client.id_of("AMF")}
         await client.call("query invocation logs", "AMF", "GET", "/logs/v1/apiInvocationLogs", query=query)
 
 
-async def deregister(client: CoreClient, registration: Registration) -> None:
+async def deregister(client: CcfClient, registration: Registration) -> None:
     await client.call("withdraw the registration", "AMF", "DELETE", _address(registration), tolerate=[404])
 
 
@@ -116,7 +116,7 @@ def _present(members: dict[str, Any]) -> dict[str, Any]:
 
 
 async def _certified(
-    client: CoreClient, step: str, asked: dict[Role, Function], document: Any
+    client: CcfClient, step: str, asked: dict[Role, Function], document: Any
 ) -> dict[Role, Function]:
     def read(role: Role) -> Function:
         try:

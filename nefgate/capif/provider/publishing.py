@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
 
-from nefgate.capif.errors import CoreError
+from nefgate.capif.errors import CcfError
 from nefgate.capif.provider.batches import for_each
-from nefgate.capif.provider.client import CoreClient, segment
+from nefgate.capif.provider.client import CcfClient, segment
 
 _FQDN = re.compile(r"([a-z0-9-]+\.)+[a-z]{2,63}\.?")
 
@@ -70,7 +70,7 @@ def _location(api_root: str, security_methods: Sequence[str]) -> dict[str, Any]:
     return {"interfaceDescriptions": [interface]}
 
 
-async def published(client: CoreClient) -> list[dict[str, Any]]:
+async def published(client: CcfClient) -> list[dict[str, Any]]:
     step = "list the published APIs"
     listing = (await client.call(step, "APF", "GET", _collection(client))).json()
     if not isinstance(listing, list) or not all(_is_description(each) for each in listing):
@@ -78,13 +78,13 @@ async def published(client: CoreClient) -> list[dict[str, Any]]:
     return listing
 
 
-async def published_ids(client: CoreClient) -> set[str]:
+async def published_ids(client: CcfClient) -> set[str]:
     return {each["apiId"] for each in await published(client)}
 
 
 async def reconcile(
-    client: CoreClient, wanted: dict[str, dict[str, Any]]
-) -> tuple[dict[str, str], list[CoreError]]:
+    client: CcfClient, wanted: dict[str, dict[str, Any]]
+) -> tuple[dict[str, str], list[CcfError]]:
     """The id of each API that is now published, and what failed.
 
     An API keeps its id, because invokers' contexts and policies are tied to it.
@@ -117,7 +117,7 @@ async def reconcile(
     return ids | changed, failures + more
 
 
-def _collection(client: CoreClient) -> str:
+def _collection(client: CcfClient) -> str:
     return f"/published-apis/v1/{segment(client.id_of('APF'))}/service-apis"
 
 

@@ -11,9 +11,9 @@ from sqlite3 import Connection
 
 from starlette.requests import Request
 
+from nefgate.common.problems import Problem
 from nefgate.files.hosts import is_loopback
 from nefgate.gateway.admin.board import Board
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.settings import AdminSettings
 
 GUESS_SECONDS = 60

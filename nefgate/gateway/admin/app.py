@@ -13,9 +13,9 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.admin.console import console_routes
-from nefgate.gateway.internal import answer_problem
-from nefgate.gateway.problems import Problem
+from nefgate.gateway.routes.internal import answer_problem
 
 if TYPE_CHECKING:
     from nefgate.gateway.runtime import Gateway

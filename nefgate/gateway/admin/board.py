@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from nefgate.gateway.problems import Problem
+from nefgate.common.problems import Problem
 
 T = TypeVar("T")
 

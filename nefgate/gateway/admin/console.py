@@ -14,11 +14,11 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.admin.access import Access
 from nefgate.gateway.admin.explainer import Explainer
 from nefgate.gateway.admin.overview import View, overview
-from nefgate.gateway.internal import answer_problem
-from nefgate.gateway.problems import Problem
+from nefgate.gateway.routes.internal import answer_problem
 
 if TYPE_CHECKING:
     from nefgate.gateway.runtime import Gateway

@@ -9,9 +9,9 @@ from urllib.parse import quote
 
 from starlette.requests import ClientDisconnect, Request
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.inspection.parsing import parse
 from nefgate.gateway.policy_tools.explain import explain
-from nefgate.gateway.problems import Problem
 
 if TYPE_CHECKING:
     from nefgate.gateway.runtime import Gateway

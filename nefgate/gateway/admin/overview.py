@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
 
+from nefgate.common.problems import Problem
 from nefgate.files.fields import Section
 from nefgate.gateway.admin import parts, refusals, reporter, traffic
-from nefgate.gateway.problems import Problem
-from nefgate.policies.limits.counters import UnavailableError
+from nefgate.gateway.limits.counters import UnavailableError
 from nefgate.policies.model import DEFAULT_LABEL, Policy
 
 if TYPE_CHECKING:

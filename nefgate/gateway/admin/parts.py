@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
-from nefgate.gateway.metrics import CERTIFICATE_EXPIRY
+from nefgate.common.metrics import CERTIFICATE_EXPIRY
 
 if TYPE_CHECKING:
     from nefgate.gateway.runtime import Gateway

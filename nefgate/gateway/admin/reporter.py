@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 import orjson
 
+from nefgate.common.background import Background
+from nefgate.common.problems import Problem
 from nefgate.gateway.admin import parts, refusals, traffic
 from nefgate.gateway.admin.board import Board
-from nefgate.gateway.background import Background
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.service import Service
 
 if TYPE_CHECKING:

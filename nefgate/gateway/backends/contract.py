@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from starlette.routing import BaseRoute
 
+from nefgate.common.messages import Call, Reply
 from nefgate.files.fields import Section
-from nefgate.gateway.messages import Call, Reply
 
 if TYPE_CHECKING:
     from nefgate.gateway.runtime import Gateway

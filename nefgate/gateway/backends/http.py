@@ -11,12 +11,12 @@ from urllib.parse import quote
 import orjson
 from pydantic import Field, field_validator
 
+from nefgate.common.background import Background
+from nefgate.common.messages import Call, Reply
 from nefgate.files.fields import BaseUrl, Secret
 from nefgate.gateway.backends.circuit import GuardedTransport
 from nefgate.gateway.backends.contract import Backend, BackendContext
 from nefgate.gateway.backends.upstreams import Upstream, Upstreams
-from nefgate.gateway.background import Background
-from nefgate.gateway.messages import Call, Reply
 from nefgate.gateway.outbound import Client, OutboundError
 
 log = logging.getLogger(__name__)

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.paths import encode_segment, split_path
 from nefgate.gateway.catalogue.vocabulary import Vocabulary
-from nefgate.gateway.problems import Problem
 from nefgate.policies.request import Kind
 
 JSON = "application/json"

@@ -3,7 +3,7 @@
 import re
 from urllib.parse import quote, unquote
 
-from nefgate.gateway.problems import Problem
+from nefgate.common.problems import Problem
 
 _PLAIN_SEGMENT = re.compile(r"[\w~-][\w.~-]*", re.ASCII)
 _PLAIN_PATH = re.compile(rf"(?:/{_PLAIN_SEGMENT.pattern})+", re.ASCII)

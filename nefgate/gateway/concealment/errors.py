@@ -3,10 +3,10 @@
 import re
 from typing import Any
 
+from nefgate.common.messages import Reply
+from nefgate.common.problems import Problem
 from nefgate.gateway.concealment.scanner import CONCEALED
-from nefgate.gateway.messages import Reply
 from nefgate.gateway.outbound import invalid_reply
-from nefgate.gateway.problems import Problem
 
 STANDARD_CAUSES = frozenset(
     """

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import orjson
 
-from nefgate.gateway.af_services import hide_mapping
 from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.concealment.addresses import Addresses
 from nefgate.gateway.concealment.links import Links
 from nefgate.gateway.concealment.scanner import Scanner
 from nefgate.gateway.concealment.view import View
 from nefgate.gateway.concealment.walk import GONE, Walk
+from nefgate.gateway.identities.af_services import hide_mapping
 from nefgate.gateway.outbound import invalid_reply
 from nefgate.gateway.service import Service
 from nefgate.policies.model import Af

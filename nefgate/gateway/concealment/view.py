@@ -7,11 +7,11 @@ from collections.abc import Awaitable, Callable, Collection, Coroutine
 from dataclasses import dataclass
 from typing import Any
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.concealment.links import Links
 from nefgate.gateway.concealment.scanner import CONCEALED, EXTERNAL, MARK, Scanner
 from nefgate.gateway.identities.patterns import FLAGS, INTERNAL, LONG_TEXT, REALM, canonical, decoded, windows
 from nefgate.gateway.identities.service import Identities
-from nefgate.gateway.problems import Problem
 from nefgate.policies.model import Af
 
 LOOKUP_SECONDS = 5

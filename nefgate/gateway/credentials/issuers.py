@@ -13,9 +13,9 @@ from prometheus_client import Counter
 
 from nefgate.capif.keys import Key, keys_from_jwks, keys_from_pem
 from nefgate.capif.tokens import Rules
+from nefgate.common.background import Background
 from nefgate.files.errors import Fault, FileError
 from nefgate.files.text import read_text
-from nefgate.gateway.background import Background
 from nefgate.gateway.credentials.settings import TokenSettings
 from nefgate.gateway.state.store import Store, StoreError
 

@@ -1,7 +1,7 @@
 """The answers to a credential that is missing, false or too narrow (RFC 6750)."""
 
 from nefgate.capif.tokens import ExpiredToken, NoScope, TokenError
-from nefgate.gateway.problems import Problem
+from nefgate.common.problems import Problem
 
 CHALLENGE = {"www-authenticate": 'Bearer realm="nefgate"'}
 _INVALID = {"www-authenticate": 'Bearer realm="nefgate", error="invalid_token"'}

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from nefgate.capif.keys import Key
 from nefgate.capif.scope import parse_scope
 from nefgate.capif.tokens import BadSignature, Claims, NoScope, TokenError, UnknownKey, verify
-from nefgate.gateway.background import Background
+from nefgate.common.background import Background
 from nefgate.gateway.credentials import refusals
 from nefgate.gateway.credentials.cache import TokenCache, Verified
 from nefgate.gateway.credentials.certificates import Holders, read_authorities

@@ -3,11 +3,11 @@
 import logging
 from collections.abc import Collection, Sequence
 
+from nefgate.common.problems import Problem
 from nefgate.files.errors import Fault, FileError, SettingError
 from nefgate.gateway.identities.contract import Resolver, ResolverContext
 from nefgate.gateway.identities.settings import ResolverSettings
 from nefgate.gateway.loader import load_plugin
-from nefgate.gateway.problems import Problem
 
 log = logging.getLogger(__name__)
 

@@ -11,6 +11,7 @@ from urllib.parse import parse_qsl
 
 import orjson
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.sites import escape
 from nefgate.gateway.identities.patterns import (
     CELL_MEMBERS,
@@ -21,7 +22,6 @@ from nefgate.gateway.identities.patterns import (
     may_be_internal,
     shape,
 )
-from nefgate.gateway.problems import Problem
 from nefgate.policies.request import Kind, Named
 
 if TYPE_CHECKING:

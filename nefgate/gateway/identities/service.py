@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from nefgate.common.problems import Problem
 from nefgate.files.errors import SettingError
 from nefgate.gateway.identities.chain import Chain
 from nefgate.gateway.identities.contract import ResolverContext
 from nefgate.gateway.identities.pseudonyms import Pseudonyms
 from nefgate.gateway.identities.settings import GENERATED, PseudonymSettings
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.service import Service
 from nefgate.policies.request import Kind
 

@@ -13,13 +13,13 @@ import orjson
 from prometheus_client import Histogram
 from pydantic import Field
 
+from nefgate.common.messages import Reply
 from nefgate.files.errors import SettingError
 from nefgate.files.fields import BaseUrl, Seconds
 from nefgate.gateway.identities.cache import Cache
 from nefgate.gateway.identities.chain import unavailable
 from nefgate.gateway.identities.contract import Resolver, ResolverContext
 from nefgate.gateway.identities.patterns import FLAGS, GROUP_ID, REALM, USER
-from nefgate.gateway.messages import Reply
 from nefgate.gateway.outbound import Client, OutboundError, Transport
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ import zlib
 
 from starlette.requests import ClientDisconnect
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.exchange import Exchange
-from nefgate.gateway.problems import Problem
 
 _WINDOW_BITS = {"gzip": 31, "x-gzip": 31, "deflate": 15}
 _CHARSETS = ("charset=utf-8", 'charset="utf-8"', "charset=utf8")

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.members import Finder
 from nefgate.gateway.catalogue.model import JSON_PATCH, Operation
 from nefgate.gateway.inspection.json_patch import Piece, step_faults
 from nefgate.gateway.inspection.narrowing import EVERY_LEVEL, gaps, patch_gaps
 from nefgate.gateway.inspection.query import Query
-from nefgate.gateway.problems import Problem
 from nefgate.policies.request import Kind, Named
 
 MAX_PATCH_OPERATIONS = 1000

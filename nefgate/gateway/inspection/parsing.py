@@ -10,8 +10,8 @@ from typing import Any
 
 import orjson
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.sites import escape
-from nefgate.gateway.problems import Problem
 
 _INEXACT = "is a number that cannot be passed on unchanged; use a 64-bit integer or a double"
 

@@ -7,12 +7,12 @@ from urllib.parse import quote
 
 import orjson
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.members import Finder
 from nefgate.gateway.catalogue.paths import decode
 from nefgate.gateway.catalogue.roles import Role
 from nefgate.gateway.catalogue.vocabulary import Vocabulary
 from nefgate.gateway.inspection.parsing import parse
-from nefgate.gateway.problems import Problem
 from nefgate.policies.request import Kind
 
 _MAX_DEPTH = 16

@@ -5,9 +5,9 @@ from __future__ import annotations
 import time
 from typing import TYPE_CHECKING
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.model import JSON, Api, Operation
 from nefgate.gateway.notifications.callbacks import Callback, Flag
-from nefgate.gateway.problems import Problem
 from nefgate.policies.model import DEFAULT_LABEL, Af
 
 if TYPE_CHECKING:

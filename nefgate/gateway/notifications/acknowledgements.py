@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 
 import orjson
 
+from nefgate.common.messages import Reply
+from nefgate.common.problems import Problem
 from nefgate.gateway.backends.http import HttpOptions
 from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.exchange import Exchange
-from nefgate.gateway.messages import Reply
 from nefgate.gateway.notifications.access import side_operation
 from nefgate.gateway.notifications.seal import Seal
 from nefgate.gateway.outbound import Client, OutboundError, Transport, invalid_reply
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.stages.authenticate import authenticate, identify
 from nefgate.gateway.stages.authorize import authorize, authorize_named
 from nefgate.gateway.stages.inspect import inspect

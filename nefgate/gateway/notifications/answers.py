@@ -14,18 +14,18 @@ from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, delete, select
 
+from nefgate.common.messages import Reply
+from nefgate.common.offload import by_size
+from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.members import Finder
 from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.concealment.scanner import Scanner
 from nefgate.gateway.inspection.parsing import parse
-from nefgate.gateway.messages import Reply
 from nefgate.gateway.notifications.leaves import leaves
 from nefgate.gateway.notifications.metrics import ANSWERS
 from nefgate.gateway.notifications.queue import Notification
 from nefgate.gateway.notifications.results import Result
 from nefgate.gateway.notifications.tables import answers as table
-from nefgate.gateway.offload import by_size
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.state.store import Store, StoreError
 from nefgate.policies.model import Af
 from nefgate.policies.request import Kind

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.notifications import answers, given_up, subscriptions
 from nefgate.gateway.notifications.access import check_capif, recipient
 from nefgate.gateway.notifications.callbacks import Callback
@@ -21,7 +22,6 @@ from nefgate.gateway.notifications.sender import Sender
 from nefgate.gateway.notifications.settings import NotificationSettings
 from nefgate.gateway.notifications.sockets import Sockets
 from nefgate.gateway.notifications.subscriptions import Subscription
-from nefgate.gateway.problems import Problem
 
 if TYPE_CHECKING:
     from nefgate.gateway.runtime import Gateway

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from nefgate.gateway.background import Background
+from nefgate.common.background import Background
 from nefgate.gateway.notifications.queue import CLAIM_ROWS, Queue
 from nefgate.gateway.state.store import Store, StoreError
 

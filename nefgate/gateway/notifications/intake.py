@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, Any
 import orjson
 from sqlalchemy import Connection
 
+from nefgate.common.messages import Reply
+from nefgate.common.offload import by_size
+from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.members import find
 from nefgate.gateway.catalogue.model import Api
-from nefgate.gateway.messages import Reply
 from nefgate.gateway.notifications import answers, subscriptions
 from nefgate.gateway.notifications.access import check_capif, is_listed, recipient
 from nefgate.gateway.notifications.acknowledgements import Acknowledgements
@@ -21,8 +23,6 @@ from nefgate.gateway.notifications.callbacks import Callback, CallbackUrls, Flag
 from nefgate.gateway.notifications.metrics import count
 from nefgate.gateway.notifications.queue import Notification, Queue
 from nefgate.gateway.notifications.restore import Restorer
-from nefgate.gateway.offload import by_size
-from nefgate.gateway.problems import Problem
 from nefgate.policies.model import Af
 from nefgate.policies.request import Kind
 

@@ -12,7 +12,7 @@ from typing import Any
 import orjson
 from sqlalchemy import Connection
 
-from nefgate.gateway.background import Background
+from nefgate.common.background import Background
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.notifications import subscriptions
 from nefgate.gateway.notifications.callbacks import Callback

@@ -11,12 +11,12 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection, delete, func, or_, select
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.notifications import subscriptions
 from nefgate.gateway.notifications.callbacks import Callback
 from nefgate.gateway.notifications.settings import NotificationSettings
 from nefgate.gateway.notifications.subscriptions import Subscription
 from nefgate.gateway.notifications.tables import lanes, queued
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.state.store import Store
 
 CLAIM_ROWS = 64

@@ -5,9 +5,9 @@ from typing import Any
 
 import orjson
 
+from nefgate.common.offload import by_size
 from nefgate.gateway.notifications import wishes
 from nefgate.gateway.notifications.callbacks import PATH, Callback, CallbackUrls, SocketUrls
-from nefgate.gateway.offload import by_size
 from nefgate.gateway.outbound import invalid_reply
 
 _MARK = PATH.encode()

@@ -10,10 +10,10 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from nefgate.gateway.messages import Reply
+from nefgate.common.messages import Reply
+from nefgate.common.problems import Problem
 from nefgate.gateway.notifications.callbacks import PATH
 from nefgate.gateway.notifications.intake import Intake
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.settings import Settings
 
 TO_AF = "/to-af/"

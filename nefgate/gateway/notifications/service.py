@@ -12,11 +12,12 @@ import orjson
 from sqlalchemy import Connection
 from starlette.routing import BaseRoute
 
+from nefgate.common.background import Background
+from nefgate.common.messages import Reply
+from nefgate.common.problems import Problem
 from nefgate.files.errors import FileError, SettingError
-from nefgate.gateway.background import Background
 from nefgate.gateway.catalogue.model import JSON_PATCH
 from nefgate.gateway.exchange import Exchange
-from nefgate.gateway.messages import Reply
 from nefgate.gateway.notifications import given_up, routes, subscriptions, wishes
 from nefgate.gateway.notifications.acknowledgements import Acknowledgements
 from nefgate.gateway.notifications.apis import DELIVERY
@@ -31,7 +32,6 @@ from nefgate.gateway.notifications.sender import Sender, tls_context
 from nefgate.gateway.notifications.sockets import Sockets
 from nefgate.gateway.notifications.swap import Pending, Swapper
 from nefgate.gateway.notifications.upkeep import Upkeep
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.service import Service
 from nefgate.policies.request import Kind
 

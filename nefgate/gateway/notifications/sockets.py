@@ -14,6 +14,7 @@ from contextlib import suppress
 
 from starlette.types import Send
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.notifications import frames
 from nefgate.gateway.notifications.access import side_operation
@@ -21,7 +22,6 @@ from nefgate.gateway.notifications.callbacks import SocketUrls
 from nefgate.gateway.notifications.metrics import SOCKETS
 from nefgate.gateway.notifications.queue import Notification
 from nefgate.gateway.notifications.results import MAX_ANSWER_BYTES, Result, of_status
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.stages.authenticate import authenticate, identify
 from nefgate.gateway.stages.authorize import authorize
 from nefgate.gateway.stages.limit import limit, release

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 from zlib import crc32
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.notifications import subscriptions
 from nefgate.gateway.notifications.access import is_listed
@@ -17,7 +18,6 @@ from nefgate.gateway.notifications.callbacks import Callback, CallbackUrls, Flag
 from nefgate.gateway.notifications.leaves import leaves
 from nefgate.gateway.notifications.subscriptions import Subscription
 from nefgate.gateway.notifications.wishes import SOCKET, Wishes, offered
-from nefgate.gateway.problems import Problem
 from nefgate.policies.request import Kind, Named
 
 _TARGETS = (Kind.UE, Kind.GROUP, Kind.ADDRESS)

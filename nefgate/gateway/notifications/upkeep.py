@@ -4,7 +4,7 @@ from functools import partial
 
 from sqlalchemy import Connection
 
-from nefgate.gateway.background import Background
+from nefgate.common.background import Background
 from nefgate.gateway.notifications import answers, given_up, metrics, queue, subscriptions
 from nefgate.gateway.notifications.settings import NotificationSettings
 from nefgate.gateway.state.store import Store

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.notifications.apis import DELIVERY, OTHER
 from nefgate.gateway.notifications.callbacks import Callback, Flag
-from nefgate.gateway.problems import Problem
 
 TEST = "requestTestNotification"
 SOCKET = "websockNotifConfig"

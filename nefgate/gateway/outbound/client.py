@@ -3,7 +3,7 @@
 from collections.abc import Coroutine, Mapping
 from typing import Any
 
-from nefgate.gateway.messages import Reply
+from nefgate.common.messages import Reply
 from nefgate.gateway.outbound.http1 import Http1Client
 from nefgate.gateway.outbound.settings import Transport
 from nefgate.gateway.outbound.streams import SpreadingClient

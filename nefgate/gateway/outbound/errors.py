@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from nefgate.gateway.problems import Problem
+from nefgate.common.problems import Problem
 
 
 class OutboundError(Exception):

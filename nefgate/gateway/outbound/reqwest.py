@@ -6,8 +6,8 @@ from datetime import timedelta
 from pyreqwest import exceptions
 from pyreqwest.client import ClientBuilder
 
+from nefgate.common.messages import Reply
 from nefgate.files.errors import SettingError
-from nefgate.gateway.messages import Reply
 from nefgate.gateway.outbound.errors import OutboundError
 from nefgate.gateway.outbound.settings import IDLE_SECONDS, MAX_IDLE_CONNECTIONS, USER_AGENT, Transport
 

@@ -8,8 +8,8 @@ import asyncio
 from collections.abc import Mapping
 from contextlib import suppress
 
+from nefgate.common.messages import Reply
 from nefgate.files.errors import SettingError
-from nefgate.gateway.messages import Reply
 from nefgate.gateway.outbound.reqwest import ReqwestClient
 from nefgate.gateway.outbound.settings import Transport
 

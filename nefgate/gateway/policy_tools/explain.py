@@ -6,10 +6,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from nefgate.common.problems import Problem
 from nefgate.files.yaml import dotted
 from nefgate.gateway.catalogue.model import Catalogue
 from nefgate.gateway.policy_tools.question import Question
-from nefgate.gateway.problems import Problem
 from nefgate.policies.decide import decide
 from nefgate.policies.decision import Check
 from nefgate.policies.model import Policy

@@ -4,7 +4,7 @@ import ipaddress
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from nefgate.gateway.audit import keyed_hash
+from nefgate.gateway.records.audit import keyed_hash
 from nefgate.policies.matching.ues import is_address
 from nefgate.policies.model import Policy
 

@@ -8,12 +8,12 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, StrictBool, model_validator
 
+from nefgate.common.problems import Problem
 from nefgate.files.fields import Section
 from nefgate.gateway.catalogue.model import Catalogue, Operation
 from nefgate.gateway.inspection.examine import examine
 from nefgate.gateway.inspection.narrowing import fact_gaps
 from nefgate.gateway.inspection.parsing import parse
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.validation.bodies import check_body
 from nefgate.policies.load import unknown_api
 from nefgate.policies.matching.addresses import span

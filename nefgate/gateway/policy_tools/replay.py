@@ -11,9 +11,9 @@ from typing import Any
 import orjson
 
 from nefgate.files.errors import Fault, FileError
-from nefgate.gateway.audit import HASHED
 from nefgate.gateway.policy_tools.hashes import unhash
 from nefgate.gateway.policy_tools.workspace import Workspace
+from nefgate.gateway.records.audit import HASHED
 from nefgate.policies.decide import decide
 from nefgate.policies.decision import Decision
 from nefgate.policies.model import Af, Policy

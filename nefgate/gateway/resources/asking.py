@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import orjson
 
-from nefgate.gateway.messages import Call, Reply
-from nefgate.gateway.problems import Problem
+from nefgate.common.messages import Call, Reply
+from nefgate.common.problems import Problem
 
 if TYPE_CHECKING:
     from nefgate.gateway.exchange import Exchange

@@ -4,7 +4,7 @@ import logging
 from collections import deque
 from collections.abc import Awaitable, Callable
 
-from nefgate.gateway.problems import Problem
+from nefgate.common.problems import Problem
 
 log = logging.getLogger(__name__)
 

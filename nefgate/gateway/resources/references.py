@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.model import Operation
 from nefgate.gateway.catalogue.sites import tokens
 from nefgate.gateway.catalogue.vocabulary import fold
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.resources.paths import child
 
 TMGI_APIS = frozenset({"3gpp-mbs-tmgi", "3gpp-mbs-session", "3gpp-mbs-ud-ingest"})

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 from prometheus_client import Counter
 
-from nefgate.gateway.background import Background
-from nefgate.gateway.messages import Reply
+from nefgate.common.background import Background
+from nefgate.common.messages import Reply
+from nefgate.common.problems import Problem
 from nefgate.gateway.outbound import invalid_reply
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.resources.asking import ask, can_ask
 from nefgate.gateway.resources.ledger import Ledger
 from nefgate.gateway.resources.lists import own_items

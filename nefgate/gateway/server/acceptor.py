@@ -9,10 +9,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from nefgate.gateway.background import Background
-from nefgate.gateway.proxies import source_of
+from nefgate.common.background import Background
 from nefgate.gateway.server.negotiator import Negotiator
 from nefgate.gateway.server.protocols import REFUSED, Bounds
+from nefgate.gateway.server.proxies import source_of
 from nefgate.gateway.server.shares import over_its_share
 
 log = logging.getLogger(__name__)

@@ -12,7 +12,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from uvicorn.config import Config
 from uvicorn.server import ServerState
 
-from nefgate.gateway.background import Background
+from nefgate.common.background import Background
 from nefgate.gateway.server.acceptor import Acceptor
 from nefgate.gateway.server.negotiator import Negotiator
 from nefgate.gateway.server.protocols import Bounds, Watched

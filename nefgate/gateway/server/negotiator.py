@@ -9,10 +9,10 @@ from uvicorn.protocols.http.auto_zttp_impl import AutoZttpProtocol
 from uvicorn.protocols.utils import get_remote_addr
 from uvicorn.server import ServerState
 
-from nefgate.gateway.problems import Problem
-from nefgate.gateway.proxies import source_of
+from nefgate.common.problems import Problem
 from nefgate.gateway.server.peer import Peer
 from nefgate.gateway.server.protocols import REFUSED, Bounds, Http1, Http2, Watched, refuse
+from nefgate.gateway.server.proxies import source_of
 from nefgate.gateway.server.shares import over_its_share
 
 

@@ -11,7 +11,7 @@ from uvicorn.protocols.http.flow_control import FlowControl
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol, RequestResponseCycle
 from uvicorn.protocols.http.zttp_h2_impl import ZttpH2Protocol
 
-from nefgate.gateway.problems import Problem
+from nefgate.common.problems import Problem
 
 MAX_PIPELINED = 32
 

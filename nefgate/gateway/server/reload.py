@@ -7,8 +7,8 @@ from pathlib import Path
 
 from prometheus_client import Counter, Gauge
 
+from nefgate.common.background import Background
 from nefgate.files.errors import FileError, SettingError
-from nefgate.gateway.background import Background
 from nefgate.gateway.service import Service
 
 log = logging.getLogger(__name__)

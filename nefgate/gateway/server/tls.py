@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 from cryptography import x509
 
+from nefgate.common.metrics import CERTIFICATE_EXPIRY
 from nefgate.files.errors import Fault, FileError
-from nefgate.gateway.metrics import CERTIFICATE_EXPIRY
 from nefgate.gateway.service import Service
 
 if TYPE_CHECKING:

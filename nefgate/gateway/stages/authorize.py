@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from prometheus_client import Counter
 
-from nefgate.gateway.af_services import apply_mapping
+from nefgate.common.problems import Problem
 from nefgate.gateway.exchange import Exchange
-from nefgate.gateway.problems import Problem
+from nefgate.gateway.identities.af_services import apply_mapping
 from nefgate.policies.decide import decide
 from nefgate.policies.decision import Decision
 from nefgate.policies.request import Content, Request

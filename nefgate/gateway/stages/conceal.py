@@ -1,12 +1,12 @@
 """conceal: map the reply back, so that nothing internal leaves (TS 33.501 5.9.2.3)."""
 
+from nefgate.common.messages import Reply
+from nefgate.common.problems import Problem
 from nefgate.gateway.concealment.errors import failure_reports, foreign_problem
 from nefgate.gateway.concealment.headers import conceal_headers
 from nefgate.gateway.concealment.view import View, outline
 from nefgate.gateway.exchange import Exchange
-from nefgate.gateway.messages import Reply
 from nefgate.gateway.outbound import invalid_reply
-from nefgate.gateway.problems import Problem
 from nefgate.policies.request import Kind
 
 _ECHOED = (Kind.UE, Kind.GROUP)

@@ -7,12 +7,12 @@ from urllib.parse import urljoin, urlsplit
 import orjson
 from prometheus_client import Histogram
 
-from nefgate.gateway import headers
+from nefgate.common.messages import Call, Reply
+from nefgate.common.metrics import LATENCY_BUCKETS, Children
+from nefgate.common.problems import Problem
+from nefgate.gateway.backends import headers
 from nefgate.gateway.exchange import Exchange
-from nefgate.gateway.messages import Call, Reply
-from nefgate.gateway.metrics import LATENCY_BUCKETS, Children
 from nefgate.gateway.outbound import invalid_reply
-from nefgate.gateway.problems import Problem
 
 log = logging.getLogger(__name__)
 

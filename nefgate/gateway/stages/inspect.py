@@ -4,13 +4,13 @@ import asyncio
 from functools import partial
 from typing import Any
 
-from nefgate.gateway.batching import in_step
+from nefgate.common.offload import INLINE_BYTES, by_size
 from nefgate.gateway.catalogue.model import JSON
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.inspection.body import check_declared_length, media_type, read_body
 from nefgate.gateway.inspection.examine import examine
 from nefgate.gateway.inspection.parsing import parse
-from nefgate.gateway.offload import INLINE_BYTES, by_size
+from nefgate.gateway.server.batching import in_step
 
 
 async def inspect(exchange: Exchange) -> None:

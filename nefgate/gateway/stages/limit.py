@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import prometheus_client
 
-from nefgate.gateway.problems import Problem
-from nefgate.policies.limits.counters import Counter, Grant, Reading, UnavailableError
-from nefgate.policies.limits.plan import Plan
+from nefgate.common.problems import Problem
+from nefgate.gateway.limits.counters import Counter, Grant, Reading, UnavailableError
+from nefgate.gateway.limits.plan import Plan
 from nefgate.policies.request import Kind
 from nefgate.policies.subject import TARGETS
 

@@ -1,8 +1,8 @@
 """match: from the raw path to an API, an operation and its parameters."""
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.paths import split_path
 from nefgate.gateway.exchange import Exchange
-from nefgate.gateway.problems import Problem
 
 
 def match(exchange: Exchange) -> None:

@@ -5,8 +5,8 @@ import time
 
 from prometheus_client import Counter, Histogram
 
+from nefgate.common.metrics import LATENCY_BUCKETS, Children
 from nefgate.gateway.exchange import Exchange
-from nefgate.gateway.metrics import LATENCY_BUCKETS, Children
 
 log = logging.getLogger(__name__)
 

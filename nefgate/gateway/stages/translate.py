@@ -4,12 +4,12 @@ import asyncio
 
 from prometheus_client import Counter
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.paths import split_path
 from nefgate.gateway.concealment.links import SEALED
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.identities.inbound import add_internal_ids, may_hold_internal_ids, refuse_internal_ids
 from nefgate.gateway.identities.service import STEPS_BETWEEN_PAUSES
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.stages.authorize import denied_under
 from nefgate.policies.request import Kind, Named
 

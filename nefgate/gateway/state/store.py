@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from prometheus_client import Counter, Gauge
 from sqlalchemy import JSON, Column, Connection, Double, MetaData, Table, Text, delete, exc, or_, select
 
-from nefgate.gateway.problems import Problem
+from nefgate.common.problems import Problem
 from nefgate.gateway.service import StartError
 from nefgate.gateway.state.engines import POOL_SIZE, make_engine
 from nefgate.gateway.state.settings import StateSettings

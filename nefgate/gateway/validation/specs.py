@@ -9,10 +9,10 @@ from typing import Any
 
 import jsonschema_rs
 
+from nefgate.common.problems import MAX_INVALID_PARAMS
 from nefgate.files.errors import Fault, FileError, SettingError
 from nefgate.gateway.catalogue.model import Api, Operation
 from nefgate.gateway.catalogue.sites import escape
-from nefgate.gateway.problems import MAX_INVALID_PARAMS
 from nefgate.gateway.validation.openapi import Folder
 
 logger = logging.getLogger(__name__)

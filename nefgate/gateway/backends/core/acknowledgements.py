@@ -5,13 +5,13 @@ import time
 
 from sqlalchemy import delete, select
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.procedures.flows import complete_route
 from nefgate.gateway.backends.core.records import Record
 from nefgate.gateway.backends.core.southbound.errors import refusal
 from nefgate.gateway.backends.core.southbound.link import Link
 from nefgate.gateway.backends.core.tables import acknowledgements as table
 from nefgate.gateway.backends.core.values import Json, an_object, pick
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.state.store import Store
 
 KEEP_SECONDS = 3600

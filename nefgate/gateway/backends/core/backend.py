@@ -6,6 +6,8 @@ from typing import Any
 
 from starlette.routing import BaseRoute
 
+from nefgate.common.background import Background
+from nefgate.common.messages import Call, Reply
 from nefgate.gateway.backends.contract import Backend, BackendContext
 from nefgate.gateway.backends.core.acknowledgements import Acknowledgements
 from nefgate.gateway.backends.core.callbacks import Callbacks
@@ -26,9 +28,7 @@ from nefgate.gateway.backends.core.settings import CoreOptions
 from nefgate.gateway.backends.core.southbound.link import on_behalf_of
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.values import Json
-from nefgate.gateway.background import Background
-from nefgate.gateway.messages import Call, Reply
-from nefgate.gateway.tracing.context import carrying
+from nefgate.gateway.outbound.trace_context import carrying
 
 log = logging.getLogger(__name__)
 

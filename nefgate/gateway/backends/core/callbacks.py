@@ -7,12 +7,12 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.procedures.base import Procedure, Tools
 from nefgate.gateway.backends.core.records import State
 from nefgate.gateway.backends.core.southbound.pieces import id_in
 from nefgate.gateway.backends.core.values import an_object
 from nefgate.gateway.notifications.routes import parse, read_body
-from nefgate.gateway.problems import Problem
 
 
 class Callbacks:

@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.reconciler import Reconciler
 from nefgate.gateway.backends.core.records import Pieces, Record, Records, State, applications_of
 from nefgate.gateway.backends.core.southbound.errors import SouthboundError
@@ -18,7 +19,6 @@ from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.southbound.pieces import remove, write
 from nefgate.gateway.backends.core.values import Json
 from nefgate.gateway.outbound import OutboundError
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.state.store import StoreError
 
 MARGIN_SECONDS = 1

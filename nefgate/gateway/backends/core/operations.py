@@ -5,6 +5,8 @@ import uuid
 from collections.abc import Callable
 from urllib.parse import parse_qs
 
+from nefgate.common.messages import Call, Reply
+from nefgate.common.problems import Problem
 from nefgate.files.patches import merge_patch
 from nefgate.gateway.backends.core.lifecycle import Lifecycle, not_found
 from nefgate.gateway.backends.core.procedures.base import Procedure
@@ -18,8 +20,6 @@ from nefgate.gateway.backends.core.procedures.patches import apply_steps
 from nefgate.gateway.backends.core.reconciler import Reconciler
 from nefgate.gateway.backends.core.records import Record
 from nefgate.gateway.backends.core.values import Json
-from nefgate.gateway.messages import Call, Reply
-from nefgate.gateway.problems import Problem
 
 MAX_LISTED = 10_000
 

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 from prometheus_client import Counter, Gauge
 
+from nefgate.common.background import Background
+from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.records import Record, Records, State, applications_of
 from nefgate.gateway.backends.core.southbound.errors import SouthboundError
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.southbound.pieces import Piece, recover, remove, write
 from nefgate.gateway.backends.core.values import Json
-from nefgate.gateway.background import Background
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.state.store import LockBusy
 
 log = logging.getLogger(__name__)

@@ -10,10 +10,10 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, delete, func, or_, select
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.southbound.pieces import Kind, Piece
 from nefgate.gateway.backends.core.tables import applications, resources
 from nefgate.gateway.backends.core.values import Json
-from nefgate.gateway.problems import Problem
 from nefgate.gateway.state.store import Store
 
 Pieces = dict[str, Piece]

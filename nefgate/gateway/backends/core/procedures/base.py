@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 from urllib.parse import quote
 
+from nefgate.common.messages import Call, Reply
+from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.records import Record, Records
 from nefgate.gateway.backends.core.southbound import udm
 from nefgate.gateway.backends.core.southbound.bsf import Session, find_session
@@ -14,8 +16,6 @@ from nefgate.gateway.backends.core.southbound.errors import no_session, unavaila
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.values import Json
 from nefgate.gateway.catalogue.members import find
-from nefgate.gateway.messages import Call, Reply
-from nefgate.gateway.problems import Problem
 from nefgate.policies.request import Kind
 
 if TYPE_CHECKING:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
+from nefgate.common.messages import Call
 from nefgate.gateway.backends.core.dialects import CHARGEABLE
 from nefgate.gateway.backends.core.lifecycle import Plan
 from nefgate.gateway.backends.core.procedures.features import Pcf
@@ -11,7 +12,6 @@ from nefgate.gateway.backends.core.procedures.members import invalid
 from nefgate.gateway.backends.core.procedures.user_plane import UserPlaneProcedure
 from nefgate.gateway.backends.core.records import Record
 from nefgate.gateway.backends.core.values import Json, pick, present
-from nefgate.gateway.messages import Call
 
 
 class Chargeable(UserPlaneProcedure):

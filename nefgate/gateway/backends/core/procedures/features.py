@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.values import Json, pick, pointer
-from nefgate.gateway.problems import Problem
 
 
 class Pcf(IntEnum):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+from nefgate.common.messages import Call, Reply
 from nefgate.gateway.backends.core.dialects import INFLUENCE
 from nefgate.gateway.backends.core.lifecycle import Plan
 from nefgate.gateway.backends.core.procedures import path_changes
@@ -22,7 +23,6 @@ from nefgate.gateway.backends.core.records import Record
 from nefgate.gateway.backends.core.southbound.pieces import Kind, Piece
 from nefgate.gateway.backends.core.values import Json, pick, pointer, present
 from nefgate.gateway.catalogue.roles import group
-from nefgate.gateway.messages import Call, Reply
 
 _TARGETS = (*SessionProcedure.addresses, "gpsi", "externalGroupId", "externalGroupIds", "anyUeInd")
 _TRAFFIC = ("afAppId", "trafficFilters", "ethTrafficFilters")

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import islice
 
+from nefgate.common.problems import MAX_INVALID_PARAMS, Problem
 from nefgate.gateway.backends.core.procedures.features import includes, offer
 from nefgate.gateway.backends.core.values import Json, pick, pointer
-from nefgate.gateway.problems import MAX_INVALID_PARAMS, Problem
 from nefgate.gateway.validation.bodies import MODELS
 from nefgate.gateway.validation.shapes import List, Map, Object, Shape
 

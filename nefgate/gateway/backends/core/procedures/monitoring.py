@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, ClassVar
 
+from nefgate.common.messages import Call, Reply
+from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.dialects import MONITORING
 from nefgate.gateway.backends.core.lifecycle import Plan
 from nefgate.gateway.backends.core.procedures.base import Procedure
@@ -24,8 +26,6 @@ from nefgate.gateway.backends.core.values import (
     timestamp,
 )
 from nefgate.gateway.catalogue.roles import group
-from nefgate.gateway.messages import Call, Reply
-from nefgate.gateway.problems import Problem
 
 _TARGETS = ("msisdn", "externalId", "externalGroupId")
 

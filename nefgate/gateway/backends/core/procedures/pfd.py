@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import ClassVar
 from urllib.parse import quote
 
+from nefgate.common.messages import Call, Reply
 from nefgate.gateway.backends.core.dialects import PFD
 from nefgate.gateway.backends.core.lifecycle import Plan
 from nefgate.gateway.backends.core.procedures.base import Procedure
@@ -12,7 +13,6 @@ from nefgate.gateway.backends.core.procedures.members import invalid, unsupporte
 from nefgate.gateway.backends.core.records import Record, duplicated
 from nefgate.gateway.backends.core.southbound.pieces import Kind, Piece
 from nefgate.gateway.backends.core.values import Json, pick, pointer
-from nefgate.gateway.messages import Call, Reply
 
 MAX_APPLICATIONS = 100
 MAX_ID_LENGTH = 256

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
+from nefgate.common.messages import Call
+from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.dialects import QOS
 from nefgate.gateway.backends.core.lifecycle import Plan
 from nefgate.gateway.backends.core.procedures.features import Pcf, in_use
@@ -18,8 +20,6 @@ from nefgate.gateway.backends.core.procedures.user_plane import SUCCEEDED, UserP
 from nefgate.gateway.backends.core.records import Record
 from nefgate.gateway.backends.core.settings import QosProfile
 from nefgate.gateway.backends.core.values import Json, an_object, objects, pick, pointer, present
-from nefgate.gateway.messages import Call
-from nefgate.gateway.problems import Problem
 
 _GUARANTEE = {"GUARANTEED": "QOS_GUARANTEED", "NOT_GUARANTEED": "QOS_NOT_GUARANTEED"}
 _THRESHOLDS = {"DOWNLINK": "repThreshDl", "UPLINK": "repThreshUl", "ROUND_TRIP": "repThreshRp"}

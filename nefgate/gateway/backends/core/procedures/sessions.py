@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 
 import orjson
 
+from nefgate.common.messages import Call
+from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.lifecycle import Plan
 from nefgate.gateway.backends.core.procedures.base import Procedure
 from nefgate.gateway.backends.core.procedures.features import Pcf, offer, require
@@ -14,8 +16,6 @@ from nefgate.gateway.backends.core.procedures.members import invalid, one_of, re
 from nefgate.gateway.backends.core.records import Record
 from nefgate.gateway.backends.core.southbound.pieces import Kind, Piece
 from nefgate.gateway.backends.core.values import Json, an_object, objects, pick, pointer
-from nefgate.gateway.messages import Call
-from nefgate.gateway.problems import Problem
 
 
 class SessionProcedure(Procedure):

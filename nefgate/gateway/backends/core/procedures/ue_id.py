@@ -4,6 +4,8 @@ import ipaddress
 
 import orjson
 
+from nefgate.common.messages import Call, Reply
+from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.procedures.base import Tools
 from nefgate.gateway.backends.core.procedures.members import (
     allow_only,
@@ -14,8 +16,6 @@ from nefgate.gateway.backends.core.procedures.members import (
 )
 from nefgate.gateway.backends.core.southbound.udm import external_id
 from nefgate.gateway.backends.core.values import Json, pick, pointer, present
-from nefgate.gateway.messages import Call, Reply
-from nefgate.gateway.problems import Problem
 
 _MEMBERS = (
     "afId",

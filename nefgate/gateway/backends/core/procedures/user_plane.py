@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, ClassVar
 
+from nefgate.common.messages import Reply
+from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.lifecycle import Plan
 from nefgate.gateway.backends.core.procedures.members import invalid, unsupported
 from nefgate.gateway.backends.core.procedures.sessions import SessionProcedure
 from nefgate.gateway.backends.core.records import Record, State
 from nefgate.gateway.backends.core.values import Json, an_object, objects, pick, pointer, present
-from nefgate.gateway.messages import Reply
-from nefgate.gateway.problems import Problem
 
 SUCCEEDED, FAILED = "SUCCESSFUL_RESOURCES_ALLOCATION", "FAILED_RESOURCES_ALLOCATION"
 USAGE, TERMINATION = "USAGE_REPORT", "SESSION_TERMINATION"

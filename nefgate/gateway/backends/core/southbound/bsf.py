@@ -8,11 +8,11 @@ from typing import Any
 
 import orjson
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.southbound.addresses import api_root
 from nefgate.gateway.backends.core.southbound.errors import no_session, nonsense
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.values import Json, an_object, pick
-from nefgate.gateway.problems import Problem
 
 log = logging.getLogger(__name__)
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from nefgate.gateway.messages import Reply
-from nefgate.gateway.problems import Problem
+from nefgate.common.messages import Reply
+from nefgate.common.problems import Problem
 
 
 class SouthboundError(Problem):

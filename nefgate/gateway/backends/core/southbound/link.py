@@ -11,14 +11,14 @@ from typing import Any
 import orjson
 from prometheus_client import Counter, Histogram
 
+from nefgate.common.messages import Reply
 from nefgate.files.errors import SettingError
 from nefgate.gateway.backends.circuit import Circuit
 from nefgate.gateway.backends.core.dialects import Dialect
 from nefgate.gateway.backends.core.settings import Peer
 from nefgate.gateway.backends.core.southbound.errors import SouthboundError, cause_of, unavailable
-from nefgate.gateway.messages import Reply
 from nefgate.gateway.outbound import Client, OutboundError
-from nefgate.gateway.tracing.context import carried
+from nefgate.gateway.outbound.trace_context import carried
 
 log = logging.getLogger(__name__)
 

@@ -4,13 +4,13 @@ from collections.abc import Collection, Mapping
 from typing import Any
 from urllib.parse import urlencode
 
+from nefgate.common.messages import Reply
+from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.dialects import DIALECTS
 from nefgate.gateway.backends.core.settings import CoreOptions
 from nefgate.gateway.backends.core.southbound.errors import SouthboundError, refusal, unavailable
 from nefgate.gateway.backends.core.southbound.link import JSON, Link
 from nefgate.gateway.backends.core.southbound.nrf import NrfClient
-from nefgate.gateway.messages import Reply
-from nefgate.gateway.problems import Problem
 
 
 class Service:

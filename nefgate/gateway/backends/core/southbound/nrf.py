@@ -9,13 +9,13 @@ from collections import defaultdict
 from typing import Any
 from urllib.parse import urlencode, urlsplit
 
+from nefgate.common.messages import Reply
 from nefgate.gateway.backends.core.dialects import Dialect
 from nefgate.gateway.backends.core.settings import Nrf
 from nefgate.gateway.backends.core.southbound.addresses import service_root
 from nefgate.gateway.backends.core.southbound.errors import SouthboundError, unavailable
 from nefgate.gateway.backends.core.southbound.link import JSON, JSON_PATCH, Link
 from nefgate.gateway.backends.core.values import Json, an_object, objects
-from nefgate.gateway.messages import Reply
 from nefgate.gateway.state.store import Store
 
 log = logging.getLogger(__name__)

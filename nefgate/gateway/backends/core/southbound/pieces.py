@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import Any
 from urllib.parse import urlsplit
 
+from nefgate.common.messages import Reply
 from nefgate.gateway.backends.core.southbound.errors import (
     SouthboundError,
     no_session,
@@ -16,7 +17,6 @@ from nefgate.gateway.backends.core.southbound.link import JSON_PATCH, MERGE_PATC
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.southbound.session_patch import lasting, session_patch
 from nefgate.gateway.backends.core.values import Json, an_object
-from nefgate.gateway.messages import Reply
 
 
 class Kind(StrEnum):

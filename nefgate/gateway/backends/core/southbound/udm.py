@@ -1,9 +1,9 @@
 """Identifiers from the UDM (Nudm_SDM). A translation either succeeds or stops the request."""
 
+from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.southbound.errors import no_subscriber, nonsense
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.values import an_object, segment
-from nefgate.gateway.problems import Problem
 
 
 async def internal_id(network: Network, af: str, external: str) -> str:

@@ -1,0 +1,102 @@
+"""The embedded core's life cycle. Any number of processes on one machine may serve one folder."""
+
+import asyncio
+import logging
+import ssl
+
+from sqlalchemy import Connection
+from starlette.types import ASGIApp
+
+from nefgate.capif.ccf import credentials, logs
+from nefgate.capif.ccf.app import Application
+from nefgate.capif.ccf.database import Database
+from nefgate.capif.ccf.delivery import Delivery
+from nefgate.capif.ccf.keys import Keys
+from nefgate.capif.ccf.settings import CcfSettings
+from nefgate.capif.certificates import CertificateError
+from nefgate.capif.errors import CcfError
+
+log = logging.getLogger(__name__)
+
+UPKEEP_SECONDS = 600
+
+
+class Ccf:
+    """Construction does no I/O. Serve `app` with `tls_context()` once `start` has returned."""
+
+    def __init__(self, settings: CcfSettings) -> None:
+        self.settings = settings
+        self.url = settings.public_url
+        self.ca_path = settings.directory / "ca.crt"
+        self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        self._tls.minimum_version = ssl.TLSVersion.TLSv1_2
+        # Whoever comes to onboard has no certificate yet.
+        self._tls.verify_mode = ssl.CERT_OPTIONAL
+        self._tasks: list[asyncio.Task[None]] = []
+
+    async def start(self) -> None:
+        await asyncio.to_thread(self._open)
+        self._delivery = Delivery(self._database, self._keys, self.settings)
+        self._application = Application(self.settings, self._database, self._keys, self._delivery.wake)
+        self._tasks = [asyncio.create_task(self._delivery.run()), asyncio.create_task(self._keep_up())]
+
+    async def stop(self) -> None:
+        tasks, self._tasks = self._tasks, []
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        if tasks:
+            await asyncio.to_thread(self._database.close)
+
+    @property
+    def app(self) -> ASGIApp:
+        return self._application
+
+    def tls_context(self) -> ssl.SSLContext:
+        return self._tls
+
+    async def onboarding_token(self, role: str) -> str:
+        """For the process that holds the core, which needs no credential."""
+        return await self._database.run(lambda db: credentials.new_token(db, role, None), write=True)
+
+    async def issue_credential(self, username: str, role: str = "invoker") -> str:
+        """The password. It replaces any earlier one of this name, and cannot be read back."""
+        return await self._database.run(lambda db: credentials.issue(db, username, role), write=True)
+
+    async def check_credential(self, username: str, password: str) -> bool:
+        """Whether these would still onboard."""
+
+        def usable(db: Connection) -> bool:
+            return bool(credentials.by_password(db, username, password)) and not credentials.is_blocked(
+                db, username
+            )
+
+        return await self._database.run(usable, write=False)
+
+    def _open(self) -> None:
+        self._database = Database(self.settings.directory)
+        try:
+            self._keys = Keys(self.settings)
+            self._keys.renew()
+            self._keys.serve_with(self._tls)
+            self._tls.load_verify_locations(cadata=self._keys.authority.pem)
+        except (OSError, CertificateError) as error:
+            self._database.close()
+            raise CcfError(f"cannot load the CAPIF core's keys: {error}") from None
+
+    async def _keep_up(self) -> None:
+        shortest_life = min(self.settings.certificate_days * 86400, self.settings.log_retention)
+        while True:
+            try:
+                while await self._database.run(lambda db: logs.expire(db, self.settings), write=True):
+                    pass
+            except Exception:
+                log.exception("The CAPIF core cannot expire its invocation logs")
+            await asyncio.sleep(max(0.5, min(UPKEEP_SECONDS, shortest_life / 10)))
+            try:
+                await asyncio.to_thread(self._keys.renew)
+                # On the loop's own thread: OpenSSL must not see a context change during a handshake.
+                self._keys.serve_with(self._tls)
+                self._delivery.renew_certificate()
+            except Exception:
+                log.exception("The CAPIF core cannot renew its certificate")

@@ -1,0 +1,53 @@
+"""`nefgate apis`: the catalogue."""
+
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nefgate.cli.common import fail
+from nefgate.cli.table import JsonOption, show_rows
+
+
+def apis(
+    name: Annotated[str | None, typer.Argument(help="List this API's operations instead.")] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            "--config", "-c", envvar="NEFGATE_CONFIG", help="Add this gateway's own APIs and its backends."
+        ),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List the APIs that the gateway knows, or the operations of one."""
+    from nefgate.gateway.catalogue.load import load_catalogue
+
+    if config:
+        from nefgate.gateway.runtime import Gateway
+        from nefgate.gateway.settings import load_settings
+
+        gateway = Gateway(load_settings(config))
+        known = gateway.catalogue.apis
+    else:
+        known = load_catalogue().apis
+    rows: list[dict[str, object]] = []
+    if name is None:
+        for api in known.values():
+            row = {"name": api.name, "version": api.version, "title": api.title}
+            rows.append(
+                {**row, "caller": "network" if api.to_af else "AF", "operations": len(api.operations)}
+            )
+            if config:
+                rows[-1]["backend"] = (
+                    gateway.backends.for_api(api.name).context.name if api.name in gateway.served else None
+                )
+    elif name in known:
+        for operation in known[name].operations:
+            path = operation.api.root + operation.template.rstrip("/")
+            rows.append({"operation": operation.name, "method": operation.method, "path": path})
+            rows[-1]["body"] = operation.media_types
+    else:
+        close = get_close_matches(name.lower(), known, 1, cutoff=0.5)
+        fail(f"there is no API {name!r}; " + (f"did you mean {close[0]}?" if close else "see `nefgate apis`"))
+    show_rows(rows, as_json, "There are no APIs.")

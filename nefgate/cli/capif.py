@@ -1,0 +1,174 @@
+"""`nefgate capif`: the gateway's registration with its CAPIF core."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from nefgate.cli import capif_core
+from nefgate.cli.certificate import certificate
+from nefgate.cli.common import DEFAULT_CONFIG, ConfigOption, fail
+
+if TYPE_CHECKING:
+    from nefgate.gateway.aef.service import CapifProvider
+    from nefgate.gateway.runtime import Gateway
+
+app = typer.Typer(help="Register with the CAPIF core, see its state, and run the embedded one.")
+
+_STATES = {
+    "ok": "registered, and the core answers",
+    "degraded": "the core is failing; known invokers are served from the last good state",
+    "stale": "the last good state is older than max_stale; every caller is refused",
+    "unregistered": "run `nefgate capif register`, or start the gateway",
+}
+
+
+@app.command()
+def register(
+    config: ConfigOption = DEFAULT_CONFIG,
+    renew: Annotated[
+        bool, typer.Option("--renew", help="Also replace the keys and certificates now.")
+    ] = False,
+) -> None:
+    """Register as a provider, once, and publish the served APIs. `serve` does the same."""
+
+    async def work() -> None:
+        async with _provider(config, host_core=True, create=True) as capif:
+            known = capif.link.registration is not None
+            await capif.registrar.register()
+            await capif.registrar.renew(force=renew and known)
+            await capif.registrar.publish()
+            how = (
+                ("Renewed the certificates of" if renew else "Already registered as")
+                if known
+                else "Registered as"
+            )
+            typer.echo(f"{how} the AEF {capif.aef_id}. Published APIs: {len(capif.link.api_ids)}.")
+
+    asyncio.run(work())
+
+
+@app.command()
+def status(
+    config: ConfigOption = DEFAULT_CONFIG,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Show the registration and whether the core answers. Exits with 1 unless all is well."""
+    from nefgate.capif.errors import CcfError
+    from nefgate.capif.provider import publishing
+    from nefgate.gateway.aef import health
+    from nefgate.gateway.aef.registrar import disowned
+
+    async def work() -> dict[str, Any]:
+        async with _provider(config, host_core=False) as capif:
+            report = health.report(capif.settings, capif.link, capif.ledger)
+            report["apis"] = capif.link.api_ids
+            if capif.link.registration is not None:
+                try:
+                    await publishing.published(capif.link.client)
+                except CcfError as error:
+                    report |= {"error": str(disowned(error)), "healthy": False}
+                    report["state"] = "degraded" if report["state"] == "ok" else report["state"]
+            return report
+
+    report = asyncio.run(work())
+    typer.echo(json.dumps(report) if as_json else _as_text(report))
+    raise typer.Exit(0 if report["healthy"] and not report["renewal_unfinished"] else 1)
+
+
+@app.command()
+def withdraw(
+    config: ConfigOption = DEFAULT_CONFIG,
+    forget: Annotated[
+        bool, typer.Option("--forget", help="Only drop our record of it, for a core that has lost it.")
+    ] = False,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] = False,
+) -> None:
+    """End the registration and unpublish every API. Invokers must then discover them again."""
+
+    async def work() -> None:
+        async with _provider(config, host_core=True) as capif:
+            aef_id = capif.aef_id
+            if aef_id and not yes:
+                typer.confirm(
+                    f"Every token and security context for {aef_id} stops working. Go on?", abort=True
+                )
+            await capif.registrar.withdraw(tell_core=not forget)
+            done = "Forgot" if forget else "Withdrew"
+            typer.echo(f"{done} the registration of the AEF {aef_id}." if aef_id else "Not registered.")
+
+    asyncio.run(work())
+
+
+app.command()(certificate)
+app.add_typer(capif_core.app)
+
+
+@asynccontextmanager
+async def _provider(config: Path, *, host_core: bool, create: bool = False) -> AsyncIterator[CapifProvider]:
+    from nefgate.capif.errors import CcfError
+    from nefgate.gateway.runtime import Gateway
+    from nefgate.gateway.settings import load_settings
+
+    gateway = Gateway(load_settings(config))
+    if (capif := gateway.capif) is None:
+        fail(f"{config} has no `capif:` section")
+    async with AsyncExitStack() as stack:
+        stack.callback(gateway.store.close)
+        await gateway.store.open(create=create)
+        if host_core:
+            await _host_embedded_core(gateway, capif, stack)
+        stack.push_async_callback(capif.stop)
+        await capif.reload()
+        await capif.ledger.sync()
+        try:
+            yield capif
+        except CcfError as error:
+            fail(error)
+
+
+async def _host_embedded_core(gateway: Gateway, capif: CapifProvider, stack: AsyncExitStack) -> None:
+    """Serve it for the length of the command, unless a running gateway holds its port."""
+    if (settings := capif.settings.embedded) is None:
+        return
+    from nefgate.capif.ccf.service import Ccf
+    from nefgate.capif.errors import CcfError
+    from nefgate.gateway.server.listener import Listener
+    from nefgate.gateway.server.sockets import bind
+    from nefgate.gateway.service import StartError
+
+    core = gateway.core = Ccf(settings)
+    stack.push_async_callback(core.stop)
+    try:
+        await core.start()
+    except CcfError as error:
+        fail(error)
+    with suppress(StartError):
+        listener = Listener(core.app, bind(settings.host, settings.port), core.tls_context())
+        stack.push_async_callback(listener.stop, linger=False)
+        await listener.start()
+
+
+def _as_text(report: dict[str, Any]) -> str:
+    expiry = ", ".join(f"{role} {time}" for role, time in report["certificates_expire"].items())
+    lines = {
+        "State": f"{report['state']}: {_STATES[report['state']]}",
+        "Core": report["core"] + (" (embedded)" if report["embedded"] else ""),
+        "AEF id": report["aef_id"],
+        "Provider id": report["provider_id"],
+        "Security methods": ", ".join(report["security_methods"]),
+        "Published APIs": str(report["published_apis"]),
+        "Known invokers": str(report["invokers"]),
+        "Last good poll": report["last_success"],
+        "Serves until": None if report["healthy"] else report["serves_until"],
+        "Certificates expire": expiry,
+        "Renewal unfinished": ", ".join(report["renewal_unfinished"]),
+        "Error": report["error"],
+    }
+    return "\n".join(f"{name + ':':<21}{value}" for name, value in lines.items() if value)

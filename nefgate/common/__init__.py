@@ -1,0 +1,1 @@
+"""What the gateway, the CAPIF code and the command line all use."""

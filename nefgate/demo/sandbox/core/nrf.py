@@ -1,0 +1,94 @@
+"""The simulated NRF: registration, discovery and access tokens."""
+
+import secrets
+import uuid
+from urllib.parse import parse_qsl, urlsplit
+
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+
+from nefgate.demo.sandbox.core.answers import error
+from nefgate.demo.sandbox.core.shelf import Json
+from nefgate.demo.sandbox.core.world import World
+
+MAX_TOKENS = 10_000
+_SERVICES = {
+    "UDM": {"nudm-sdm": "v2", "nudm-ee": "v1"},
+    "UDR": {"nudr-dr": "v2"},
+    "BSF": {"nbsf-management": "v1"},
+    "PCF": {"npcf-policyauthorization": "v1"},
+}
+_TOKEN_FIELDS = {"grant_type", "nfInstanceId", "nfType", "targetNfType", "scope"}
+
+
+async def instance(world: World, request: Request) -> Response:
+    name = request.path_params["id"]
+    if request.method == "PATCH":
+        return (
+            Response(status_code=204)
+            if name in world.instances.items
+            else error(world, 404, "CONTEXT_NOT_FOUND")
+        )
+    profile = await request.json() | {"heartBeatTimer": world.heartbeat_seconds}
+    status = 200 if name in world.instances.items else 201
+    await world.instances.put(name, profile)
+    return JSONResponse(profile, status, {"location": str(request.url)})
+
+
+async def discover(world: World, request: Request) -> Response:
+    target, requester = (request.query_params.get(f"{side}-nf-type") for side in ("target", "requester"))
+    hidden = world.open5gs and (requester != "AF" or target in ("UDM", "UDR"))
+    found = [] if hidden or target not in _SERVICES else [_profile(world, target)]
+    return JSONResponse({"validityPeriod": 60, "nfInstances": found})
+
+
+def endpoint(world: World) -> Json:
+    address = urlsplit(world.url)
+    return {"ipv4Address": address.hostname, "port": address.port}
+
+
+def _profile(world: World, nf_type: str) -> Json:
+    services = [
+        {
+            "serviceInstanceId": name,
+            "serviceName": name,
+            "versions": [{"apiVersionInUri": version, "apiFullVersion": f"{version[1]}.0.0"}],
+            "scheme": urlsplit(world.url).scheme,
+            "nfServiceStatus": "REGISTERED",
+            "ipEndPoints": [endpoint(world)],
+        }
+        for name, version in _SERVICES[nf_type].items()
+    ]
+    listed = (
+        {"nfServiceList": {one["serviceName"]: one for one in services}}
+        if world.open5gs
+        else {"nfServices": services}
+    )
+    return {
+        "nfInstanceId": str(uuid.uuid5(uuid.NAMESPACE_OID, nf_type)),
+        "nfType": nf_type,
+        "nfStatus": "REGISTERED",
+        "ipv4Addresses": [endpoint(world)["ipv4Address"]],
+    } | listed
+
+
+async def token(world: World, request: Request) -> Response:
+    form = dict(parse_qsl((await request.body()).decode()))
+    if world.tokens is None or form.keys() != _TOKEN_FIELDS or form["grant_type"] != "client_credentials":
+        return JSONResponse({"error": "invalid_request"}, 400)
+    if world.instances.items.get(form["nfInstanceId"], {}).get("nfType") != form["nfType"]:
+        return JSONResponse({"error": "invalid_client"}, 400)
+    if len(world.tokens) >= MAX_TOKENS:
+        world.tokens.clear()
+    text = secrets.token_urlsafe(24)
+    world.tokens[text] = form["scope"]
+    return JSONResponse({"access_token": text, "token_type": "Bearer", "expires_in": 1000})
+
+
+def admits(world: World, request: Request) -> bool:
+    service = request.url.path.split("/")[1]
+    if world.tokens is None or service in ("oauth2", "nnrf-nfm", "sandbox", "nsmf"):
+        return True
+    if world.free5gc and service == "nbsf-management":
+        return True
+    return world.tokens.get(request.headers.get("authorization", "").removeprefix("Bearer ")) == service

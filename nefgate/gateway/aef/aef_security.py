@@ -1,0 +1,93 @@
+"""The AEF_Security_API (TS 29.222 9.1), served on the public port."""
+
+from dataclasses import replace
+from typing import Any
+
+from nefgate.capif.provider.standing import Standing
+from nefgate.capif.tokens import is_invoker_id
+from nefgate.common.messages import Reply
+from nefgate.common.problems import Problem
+from nefgate.gateway.aef.admission import Admission, no_context, unavailable
+from nefgate.gateway.aef.connections import Connections
+from nefgate.gateway.aef.ledger import Ledger
+from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.lookups import Lookups
+from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.stages.authenticate import identify
+from nefgate.gateway.stages.inspect import read_json
+from nefgate.gateway.state.store import StoreError
+
+SEGMENT = "aef-security"
+
+
+class AefSecurity:
+    def __init__(
+        self, link: Link, ledger: Ledger, lookups: Lookups, admission: Admission, connections: Connections
+    ) -> None:
+        self._link = link
+        self._ledger = ledger
+        self._lookups = lookups
+        self._admission = admission
+        self._connections = connections
+        self._operations = {
+            f"/{SEGMENT}/v1/check-authentication": self._check_authentication,
+            f"/{SEGMENT}/v1/revoke-authorization": self._revoke_authorization,
+        }
+
+    async def handle(self, exchange: Exchange) -> Reply:
+        await identify(exchange)
+        if (operation := self._operations.get(exchange.raw_path)) is None:
+            detail = "This API has v1/check-authentication and v1/revoke-authorization."
+            raise Problem(404, "PATH_NOT_FOUND", detail)
+        if exchange.method != "POST":
+            raise Problem(405, "METHOD_NOT_ALLOWED", "This resource takes POST.", headers={"allow": "POST"})
+        await operation(exchange)
+        return Reply(200, {"supportedFeatures": "0"}, {"content-type": "application/json"})
+
+    async def _check_authentication(self, exchange: Exchange) -> None:
+        """Fetch the invoker's context, so that its next handshake or call finds it here."""
+        invoker = _invoker(await read_json(exchange), "")
+        if invoker != exchange.caller.invoker:
+            raise Problem(
+                403, "CAPIF_INVOKER_MISMATCH", "An invoker may ask only about its own apiInvokerId."
+            )
+        answered = await self._lookups.refresh(invoker)
+        if self._admission.stale or not (answered or invoker in self._ledger.standings):
+            raise unavailable()
+        if not self._admission.standing(invoker).context:
+            raise no_context()
+
+    async def _revoke_authorization(self, exchange: Exchange) -> None:
+        if not self._connections.is_core(exchange.peer):
+            detail = "Only the CAPIF core, by its client certificate, may revoke an authorization."
+            raise Problem(403, "CAPIF_NOT_THE_CORE", detail)
+        document = await read_json(exchange)
+        notice: Any = document.get("revokeInfo") if isinstance(document, dict) else None
+        invoker, api_ids = _invoker(notice, "/revokeInfo"), notice.get("apiIds")
+        if not isinstance(api_ids, list) or not api_ids or not all(isinstance(each, str) for each in api_ids):
+            raise _invalid("/revokeInfo/apiIds", "must be a list of one or more API ids")
+        ours = self._link.own_ids.intersection(api_ids)
+        if ours and notice.get("aefId") in (None, self._link.aef_id):
+            await self._revoke(invoker, ours)
+            self._lookups.speculate(invoker)  # if the core has already dropped the grant, the mark can go
+
+    async def _revoke(self, invoker: str, api_ids: frozenset[str]) -> None:
+        for _ in range(3):
+            await self._ledger.sync()
+            standing = self._ledger.standings.get(invoker, Standing())
+            revoked = replace(standing, revoked=standing.revoked | api_ids)
+            await self._ledger.record({invoker: revoked}, self._ledger.mark())
+            if invoker not in self._ledger.unsaved:
+                return
+        raise StoreError("a revocation could not be shared")
+
+
+def _invoker(holder: Any, pointer: str) -> str:
+    invoker = holder.get("apiInvokerId") if isinstance(holder, dict) else None
+    if not is_invoker_id(invoker):
+        raise _invalid(f"{pointer}/apiInvokerId", "must be an invoker's id")
+    return str(invoker)
+
+
+def _invalid(pointer: str, reason: str) -> Problem:
+    return Problem(400, "INVALID_BODY", f"{pointer} {reason}.", invalid=[(pointer, reason)])

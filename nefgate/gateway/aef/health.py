@@ -1,0 +1,72 @@
+"""The state of the link with the core, for metrics, the console and `nefgate capif status`."""
+
+import time
+from datetime import UTC, datetime
+from typing import Any
+
+from prometheus_client import Gauge
+
+from nefgate.gateway.aef.ledger import Ledger
+from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.settings import CapifSettings
+
+UP = Gauge(
+    "nefgate_capif_up", "Whether the latest poll of the CAPIF core succeeded.", multiprocess_mode="livemin"
+)
+STALE = Gauge(
+    "nefgate_capif_stale",
+    "Whether the CAPIF state is older than max_stale, so that every caller is refused.",
+    multiprocess_mode="livemax",
+)
+CONFIRMED = Gauge(
+    "nefgate_capif_last_success_timestamp_seconds",
+    "When the CAPIF core last confirmed the state in use, in seconds since the epoch.",
+    multiprocess_mode="livemin",
+)
+PUBLISHED = Gauge(
+    "nefgate_capif_published_apis", "APIs that are published at the CAPIF core.", multiprocess_mode="livemin"
+)
+INVOKERS = Gauge(
+    "nefgate_capif_invokers", "Known invokers that have a security context here.", multiprocess_mode="livemax"
+)
+
+
+def report(settings: CapifSettings, link: Link, ledger: Ledger) -> dict[str, Any]:
+    registration = link.registration
+    if registration is None:
+        state = "unregistered"
+    elif time.time() - ledger.confirmed > settings.max_stale:
+        state = "stale"
+    else:
+        state = "degraded" if ledger.error else "ok"
+    functions = registration.functions if registration else {}
+    return {
+        "state": state,
+        "healthy": state == "ok",
+        "core": settings.embedded.public_url if settings.embedded else settings.url,
+        "embedded": settings.embedded is not None,
+        "aef_id": link.aef_id or None,
+        "provider_id": registration.domain_id if registration else None,
+        "security_methods": list(settings.security_methods),
+        "published_apis": len(link.api_ids),
+        "invokers": sum(1 for standing in ledger.standings.values() if standing.context),
+        "last_success": _time(ledger.confirmed) if ledger.confirmed else None,
+        "serves_until": _time(ledger.confirmed + settings.max_stale) if ledger.confirmed else None,
+        "certificates_expire": {
+            role: _time(validity[1]) for role, each in functions.items() if (validity := each.validity())
+        },
+        "renewal_unfinished": list(registration.renewing) if registration else [],
+        "error": ledger.error,
+    }
+
+
+def export(status: dict[str, Any], confirmed: float) -> None:
+    UP.set(status["healthy"])
+    STALE.set(status["state"] in ("stale", "unregistered"))
+    CONFIRMED.set(confirmed)
+    PUBLISHED.set(status["published_apis"])
+    INVOKERS.set(status["invokers"])
+
+
+def _time(seconds: float) -> str:
+    return datetime.fromtimestamp(min(seconds, 2**37), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

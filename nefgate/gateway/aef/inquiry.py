@@ -1,0 +1,90 @@
+"""Asking the core about invokers, and recording what it says."""
+
+import asyncio
+import time
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+
+from nefgate.capif.errors import CcfError
+from nefgate.capif.provider import exposure
+from nefgate.capif.provider.batches import for_each
+from nefgate.capif.provider.standing import Allowance, Standing
+from nefgate.gateway.aef.ledger import Ledger
+from nefgate.gateway.aef.link import Link
+
+_UNKNOWN = Standing()
+_BETWEEN_PAUSES = 200
+
+
+class Inquiry:
+    def __init__(self, link: Link, ledger: Ledger, *, policy_api: bool) -> None:
+        self._link = link
+        self._ledger = ledger
+        self._policy_api = policy_api
+
+    async def invoker(self, invoker: str, api_ids: Collection[str] = ()) -> None:
+        """Its security context, and its policy for these APIs."""
+        await self._ask(invoker, api_ids)
+        if invoker in self._ledger.unsaved and self._ledger.store.healthy:
+            await self._ask(invoker, api_ids)  # another answer came between; which is newer is unknown
+
+    async def _ask(self, invoker: str, api_ids: Collection[str]) -> None:
+        ledger, client = self._ledger, self._link.client
+        mark, old = ledger.mark(), ledger.standings.get(invoker)
+        context = await exposure.security_context(client, invoker, self._link.own_ids)
+        if old is None and not context:
+            ledger.unsaved.discard(invoker)
+            return  # other providers' invokers, and ids that somebody made up, take no room
+        old = old or _UNKNOWN
+        if context is None:
+            await ledger.record({invoker: Standing(offboarded=old.offboarded or time.time())}, mark)
+            return
+        listed = Standing(context)
+        allowances = {api_id: each for api_id, each in old.allowances.items() if listed.entry(api_id)}
+        revoked = {api_id for api_id in old.revoked if listed.entry(api_id)}
+        for api_id in api_ids if self._policy_api else ():
+            if listed.entry(api_id):
+                _put(allowances, api_id, (await exposure.allowances(client, api_id, invoker)).get(invoker))
+        await ledger.record({invoker: Standing(context, allowances, frozenset(revoked))}, mark)
+
+    async def invokers(self, invokers: Iterable[str], *, policies: bool) -> tuple[int, list[CcfError]]:
+        """Several contexts, and the policies held so far if asked. How many were read, and the failures."""
+
+        async def one(invoker: str) -> None:
+            held = self._ledger.standings.get(invoker, _UNKNOWN).allowances
+            await self.invoker(invoker, list(held) if policies else ())
+
+        done, failures = await for_each(invokers, one)
+        return len(done), failures
+
+    def apis_in_use(self) -> set[str]:
+        held = {api_id for standing in self._ledger.standings.values() for api_id in standing.allowances}
+        return held & self._link.own_ids
+
+    async def policies(self, api_ids: Collection[str]) -> tuple[set[str], list[CcfError]]:
+        """One call for each API covers every invoker. The invokers that lost a policy, and the failures."""
+        ledger, client = self._ledger, self._link.client
+        mark = ledger.mark()
+        lists, failures = await for_each(api_ids, lambda api_id: exposure.allowances(client, api_id))
+        news: dict[str, Standing] = {}
+        losers = set()
+        for number, (invoker, standing) in enumerate(list(ledger.standings.items()) if lists else (), 1):
+            if number % _BETWEEN_PAUSES == 0:
+                await asyncio.sleep(0)
+            allowances = dict(standing.allowances)
+            for api_id, listing in lists.items():
+                _put(allowances, api_id, listing.get(invoker) if standing.entry(api_id) else None)
+            if allowances != standing.allowances:
+                lost = standing.allowances.keys() - allowances.keys()
+                news[invoker] = replace(standing, allowances=allowances, revoked=standing.revoked - lost)
+                if lost:
+                    losers.add(invoker)
+        await ledger.record(news, mark)
+        return losers, failures
+
+
+def _put(allowances: dict[str, Allowance], api_id: str, allowance: Allowance | None) -> None:
+    if allowance is None:
+        allowances.pop(api_id, None)
+    else:
+        allowances[api_id] = allowance

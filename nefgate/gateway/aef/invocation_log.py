@@ -1,0 +1,123 @@
+"""Invocation logs for the core: batched, off the request path, and free of subscriber data."""
+
+import logging
+import time
+from datetime import UTC, datetime
+from itertools import islice
+from typing import Any, NamedTuple
+
+from prometheus_client import Counter
+
+from nefgate.capif.errors import CcfError
+from nefgate.capif.provider import exposure
+from nefgate.gateway.aef.link import Link
+from nefgate.gateway.catalogue.model import Operation
+
+log = logging.getLogger(__name__)
+
+CAPACITY = 50_000
+BATCH = 500
+FLUSH_SECONDS = 1.0
+# A call carries one invoker's entries. With more invokers than this, batches grow instead of multiplying.
+CALLS_PER_FLUSH = 25
+CALLS_WHEN_BEHIND = 100
+
+SENT = Counter("nefgate_capif_logs_sent_total", "Invocation log entries that the CAPIF core accepted.")
+DROPPED = Counter(
+    "nefgate_capif_logs_dropped_total",
+    "Invocation log entries that were given up, by reason: full, rejected, unconfirmed or shutdown.",
+    ["reason"],
+)
+_FULL, _REJECTED, _UNCONFIRMED, _SHUTDOWN = map(
+    DROPPED.labels, ("full", "rejected", "unconfirmed", "shutdown")
+)
+# These mean that nothing was stored, and that a later attempt can succeed.
+_TRY_AGAIN = (401, 429, 502, 503)
+
+
+class Invocation(NamedTuple):
+    """No path, query, body or address: the core passes entries on to any subscriber of its events."""
+
+    operation: Operation
+    status: int
+    ended: float
+    seconds: float
+    http_version: str
+
+    def entry(self, api_id: str) -> dict[str, Any]:
+        began = datetime.fromtimestamp(self.ended - self.seconds, UTC)
+        return {
+            "apiId": api_id,
+            "apiName": self.operation.api.name,
+            "apiVersion": self.operation.api.version,
+            "resourceName": self.operation.resource_name,
+            "protocol": "HTTP_2" if self.http_version == "2" else "HTTP_1_1",
+            "operation": self.operation.method,
+            "result": str(self.status),
+            "invocationTime": began.isoformat(timespec="milliseconds").replace("+00:00", "Z"),
+            "invocationLatency": round(self.seconds * 1000),
+        }
+
+
+class InvocationLog:
+    def __init__(self, link: Link, capacity: int = CAPACITY) -> None:
+        self.waiting = 0
+        self._link = link
+        self._capacity = capacity
+        self._queues: dict[str, list[Invocation]] = {}
+        self._last_failure: str | None = None
+
+    def add(self, invoker: str, operation: Operation, status: int, seconds: float, http_version: str) -> None:
+        if self.waiting >= self._capacity:
+            _FULL.inc()
+            return
+        self.waiting += 1
+        invocation = Invocation(operation, status, time.time(), seconds, http_version)
+        self._queues.setdefault(invoker, []).append(invocation)
+
+    async def flush(self) -> bool:
+        """Whether the core is taking entries."""
+        calls, most = 0, CALLS_WHEN_BEHIND if self.waiting > self._capacity / 2 else CALLS_PER_FLUSH
+        while self._queues and calls < most:
+            invokers = list(islice(self._queues, most - calls))
+            if calls:  # only a full batch is worth a second call in one flush
+                invokers = [invoker for invoker in invokers if len(self._queues[invoker]) >= BATCH]
+            if not invokers:
+                break
+            for invoker in invokers:
+                calls += 1
+                if not await self._send(invoker):
+                    return False
+        return True
+
+    async def _send(self, invoker: str) -> bool:
+        batch, api_ids = self._queues[invoker][:BATCH], self._link.api_ids
+        entries = [
+            each.entry(api_ids[name]) for each in batch if (name := each.operation.api.name) in api_ids
+        ]
+        outcome, going_on = SENT, True
+        try:
+            if entries:
+                await exposure.send_logs(self._link.client, invoker, entries)
+            self._last_failure = None
+        except CcfError as error:
+            if str(error) != self._last_failure:
+                log.warning("%s", error)
+            self._last_failure = str(error)
+            if not error.sent or error.status in _TRY_AGAIN:
+                return False
+            # A core stores a repeat again, so what may have arrived is not sent twice.
+            outcome, going_on = (_REJECTED, True) if error.status else (_UNCONFIRMED, False)
+        outcome.inc(len(entries))
+        _REJECTED.inc(len(batch) - len(entries))
+        self.waiting -= len(batch)
+        if rest := self._queues.pop(invoker)[len(batch) :]:
+            self._queues[invoker] = rest  # to the back of the line
+        return going_on
+
+    async def drain(self) -> None:
+        try:
+            while self._queues and await self.flush():
+                pass
+        finally:
+            _SHUTDOWN.inc(self.waiting)

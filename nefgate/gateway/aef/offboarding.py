@@ -1,0 +1,70 @@
+"""Releasing an AF's resources once its last invoker has left. It cannot be undone, so any doubt stops it."""
+
+from __future__ import annotations
+
+import logging
+import time
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from nefgate.capif.errors import CcfError
+from nefgate.capif.provider import exposure, publishing
+from nefgate.gateway.aef.ledger import Ledger
+from nefgate.gateway.aef.link import Link
+
+if TYPE_CHECKING:
+    from nefgate.gateway.runtime import Gateway
+
+log = logging.getLogger(__name__)
+
+
+class Offboarding:
+    def __init__(self, gateway: Gateway, link: Link, ledger: Ledger, release_after: float | None) -> None:
+        self._gateway = gateway
+        self._link = link
+        self._ledger = ledger
+        self._release_after = release_after
+
+    async def tend(self) -> None:
+        before = time.time() - (self._release_after or 0)
+        standings = self._ledger.standings.items()
+        due = [invoker for invoker, each in standings if each.offboarded and each.offboarded <= before]
+        failure: Exception | None = None
+        for invoker in due:
+            if self._ledger.error or not await self._gateway.store.claim("capif/offboarding", 10):
+                return
+            try:
+                with suppress(CcfError):
+                    await self._settle(invoker)
+            except Exception as error:  # one AF's backend must not hold up the other AFs
+                failure = error
+        if failure:
+            raise failure
+
+    async def _settle(self, invoker: str) -> None:
+        mark, standing = self._ledger.mark(), self._ledger.standings.get(invoker)
+        if standing is None or standing.offboarded is None:
+            return
+        af = self._gateway.policies.current.af_of(invoker)
+        if af is not None and self._release_after is not None:
+            if not await self._all_gone({invoker, *af.invokers}):
+                log.info("the invoker %s was offboarded; the AF %s still has one", invoker, af.id)
+            elif (
+                current := self._gateway.policies.current.af_of(invoker)
+            ) and current.invokers == af.invokers:
+                log.warning("the last invoker of the AF %s was offboarded: releasing its resources", af.id)
+                await self._gateway.release_af(af.id)
+            else:
+                return  # the policy changed while the core was asked
+        await self._ledger.record({invoker: replace(standing, released=True)}, mark)
+
+    async def _all_gone(self, invokers: set[str]) -> bool:
+        client = self._link.client
+        for invoker in invokers:
+            if await exposure.security_context(client, invoker, self._link.own_ids) is not None:
+                return False
+        # A core that has lost its database knows no invoker either, but then it does not know our APIs.
+        if not await publishing.published_ids(client) & self._link.own_ids:
+            raise CcfError("the core lists none of our APIs")
+        return True

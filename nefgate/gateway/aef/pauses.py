@@ -1,0 +1,42 @@
+"""Catching up after this process stood still, as a frozen container or a migrated machine does."""
+
+import asyncio
+import time
+from contextlib import suppress
+
+from nefgate.common.background import Background
+from nefgate.gateway.aef.ledger import Ledger
+from nefgate.gateway.state.store import StoreError
+
+PAUSE_SECONDS = 1.0
+
+
+class Pauses:
+    """Requests that waited out the pause must not be judged before the revocations made during it."""
+
+    def __init__(self, ledger: Ledger, background: Background) -> None:
+        self._ledger = ledger
+        self._background = background
+        self._awake = time.time()  # the monotonic clock stands still with a suspended machine
+        self._catching_up: asyncio.Task[None] | None = None
+
+    @property
+    def behind(self) -> bool:
+        return time.time() - self._awake > PAUSE_SECONDS
+
+    async def tick(self) -> None:
+        """Call several times in `PAUSE_SECONDS`."""
+        if self.behind:
+            await self.catch_up()
+        else:
+            self._awake = time.time()
+
+    async def catch_up(self) -> None:
+        if self._catching_up is None or self._catching_up.done():
+            self._catching_up = self._background.spawn(self._sync())
+        await asyncio.shield(self._catching_up)
+
+    async def _sync(self) -> None:
+        with suppress(StoreError):  # without the store, the last good state serves
+            await self._ledger.sync()
+        self._awake = time.time()

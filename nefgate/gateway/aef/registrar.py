@@ -1,0 +1,192 @@
+"""Keeping the one registration that all workers and nodes share, and its published APIs."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from nefgate.capif.errors import CcfError
+from nefgate.capif.provider import management, publishing
+from nefgate.capif.provider.client import CcfClient
+from nefgate.capif.provider.registration import ROLES, Registration, Role
+from nefgate.gateway.aef.descriptions import descriptions
+from nefgate.gateway.aef.ledger import Ledger
+from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.settings import CapifSettings
+from nefgate.gateway.state.store import StoreError
+
+if TYPE_CHECKING:
+    from nefgate.gateway.runtime import Gateway
+
+log = logging.getLogger(__name__)
+
+DRAFT = "capif/draft"
+START_AFRESH = "run `nefgate capif withdraw --forget`, then `nefgate capif register`"
+_SAVE_ATTEMPTS = 60
+
+
+class Registrar:
+    def __init__(self, gateway: Gateway, settings: CapifSettings, link: Link, ledger: Ledger) -> None:
+        self._gateway = gateway
+        self._settings = settings
+        self._link = link
+        self._ledger = ledger
+        self._unfinished: set[asyncio.Task[None]] = set()
+
+    @asynccontextmanager
+    async def turn(self) -> AsyncIterator[None]:
+        """One process at a time changes anything at the core, and starts from the latest state."""
+        async with self._gateway.store.lock("capif/registration", wait=120):
+            await self._ledger.sync()
+            yield
+
+    async def register(self) -> None:
+        """Does nothing if there is a registration."""
+        async with self.turn():
+            if self._link.registration is not None:
+                return
+            store, name = self._gateway.store, self._settings.name
+            token, source, authority = await self._onboarding_token()
+            # Saved before it is sent. Should the answer be lost, the core knows a repeat by its regSec.
+            if earlier := await store.get(DRAFT):
+                draft = Registration.model_validate(earlier)
+            else:
+                functions = await management.new_functions(name, ROLES)
+                draft = Registration(name=name, secret=token, functions=functions, authority=authority)
+                await store.put(DRAFT, draft.model_dump(mode="json"))
+            await self._to_the_end(self._enrol(draft, token, source, repeat=bool(earlier)))
+
+    async def _enrol(self, draft: Registration, token: str, source: str, *, repeat: bool) -> None:
+        client = await asyncio.to_thread(CcfClient, self._link.endpoint, draft)
+        try:
+            registration = await management.register(client, draft, token, source)
+        except CcfError as error:
+            if not repeat and error.had_no_effect:
+                await self._gateway.store.delete(DRAFT)
+            elif repeat and error.status in (400, 403, 409):
+                raise CcfError(
+                    f"{error}. An earlier attempt was cut short, and may have left a provider without APIs "
+                    f"at the core, which its administrator can delete. To register again, {START_AFRESH}",
+                    error.status,
+                ) from None
+            raise
+        finally:
+            await client.close()
+        await self._save(registration, anew=True)
+        await self._gateway.store.delete(DRAFT)
+        log.info("registered with the CAPIF core as the AEF %s", registration.id_of("AEF"))
+
+    async def _onboarding_token(self) -> tuple[str, str, str | None]:
+        """The token, where it came from, and the CA that came with it."""
+        settings, endpoint = self._settings, self._link.endpoint
+        if (core := self._gateway.core) is not None:
+            return await core.onboarding_token("provider"), "the embedded core's onboarding token", None
+        if settings.onboarding_token:
+            return settings.onboarding_token.get_secret_value(), "capif.onboarding_token", None
+        if not settings.username or not settings.password:
+            raise CcfError(
+                "cannot register as a provider: give capif.username and capif.password, "
+                "or capif.onboarding_token"
+            )
+        register = await asyncio.to_thread(
+            CcfClient, replace(endpoint, url=settings.register_url or endpoint.url)
+        )
+        try:
+            password = settings.password.get_secret_value()
+            token, authority = await management.log_in(register, settings.username, password)
+        finally:
+            await register.close()
+        return token, f"the onboarding token of {settings.username}", authority
+
+    async def publish(self, *, only_if_lost: bool = False) -> None:
+        """Make the core's list of our APIs what the configuration serves."""
+        async with self.turn():
+            client = self._link.client
+            # What looked lost may have been unpublished by a node with a newer configuration.
+            if only_if_lost and self._link.own_ids <= await publishing.published_ids(client):
+                return
+            wanted = descriptions(self._gateway, self._link.aef_id, self._settings.security_methods)
+            try:
+                api_ids, failures = await publishing.reconcile(client, wanted)
+            except CcfError as error:
+                raise disowned(error) from None
+            if (registration := self._link.registration) and api_ids != registration.api_ids:
+                await self._ledger.register(registration.model_copy(update={"api_ids": api_ids}))
+            if failures:
+                raise failures[0]
+
+    def renewal_due(self) -> bool:
+        registration = self._link.registration
+        return registration is not None and bool(registration.due(time.time()))
+
+    async def renew(self, *, force: bool = False) -> None:
+        """The AMF goes last, and alone: while its certificate holds, a lost answer can be asked for again."""
+        async with self.turn():
+            groups: tuple[tuple[Role, ...], ...] = (("APF", "AEF"), ("AMF",))
+            for roles in groups:
+                registration = self._link.registration
+                if registration is None or registration.functions["AMF"].certificate is None:
+                    return
+                if force or set(roles) & set(registration.due(time.time())):
+                    await self._to_the_end(self._renew(registration, roles))
+
+    async def _renew(self, registration: Registration, roles: tuple[Role, ...]) -> None:
+        # New keys on every attempt: OpenCAPIF certifies only a request that differs from the one it holds.
+        fresh = await management.new_functions(registration.name, roles)
+        others = tuple(role for role in registration.renewing if role not in roles)
+        await self._ledger.register(registration.model_copy(update={"renewing": others + roles}))
+        try:
+            renewed = await management.renew(self._link.client, registration, fresh)
+        except CcfError as error:
+            if error.had_no_effect:
+                await self._ledger.register(registration)
+            if "AMF" in registration.renewing and error.status in (401, 403):
+                raise CcfError(
+                    f"{error}. The core replaced the AMF's certificate and its answer was lost. The APIs "
+                    f"work until the other certificates expire; before then, {START_AFRESH}",
+                    error.status,
+                ) from None
+            raise
+        await self._save(renewed.model_copy(update={"renewing": others}))
+        if "AMF" in roles:
+            await management.use_certificate(self._link.client)
+        log.info("renewed the CAPIF certificate of the %s", " and ".join(roles))
+
+    async def withdraw(self, *, tell_core: bool) -> None:
+        async with self.turn():
+            if tell_core and (registration := self._link.registration):
+                await management.deregister(self._link.client, registration)
+            await self._ledger.register(None, anew=True)
+            await self._gateway.store.delete(DRAFT)
+
+    async def _save(self, registration: Registration, *, anew: bool = False) -> None:
+        """The core will not say it again, so a passing fault of the store must not lose it."""
+        for _ in range(_SAVE_ATTEMPTS):
+            try:
+                return await self._ledger.register(registration, anew=anew)
+            except StoreError:
+                await asyncio.sleep(1)
+        raise StoreError("the CAPIF certificates could not be saved")
+
+    async def _to_the_end(self, step: Coroutine[Any, Any, None]) -> None:
+        """A shutdown waits for this step instead of cutting it between the core's answer and the store."""
+        task = asyncio.create_task(step)
+        self._unfinished.add(task)
+        task.add_done_callback(self._unfinished.discard)
+        await asyncio.shield(task)
+
+    async def finish(self) -> None:
+        if self._unfinished:
+            await asyncio.wait(self._unfinished, timeout=2 * self._settings.timeout)
+
+
+def disowned(error: CcfError) -> CcfError:
+    """Adds advice to a refusal of our own certificate."""
+    if error.status not in (401, 403, 404):
+        return error
+    return CcfError(f"{error}. If the core has lost the registration, {START_AFRESH}", error.status)

@@ -1,0 +1,211 @@
+"""`gateway.capif`: the parts of a CAPIF provider put together, and what the stages ask of them."""
+
+from __future__ import annotations
+
+import asyncio
+import hmac
+import logging
+import platform
+import ssl
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import BaseRoute, Route
+
+from nefgate.capif.errors import CcfError
+from nefgate.capif.provider.exposure import read_hint
+from nefgate.common.background import Background
+from nefgate.common.problems import Problem
+from nefgate.files.errors import SettingError
+from nefgate.gateway.aef import aef_security, events, health, invocation_log, psk
+from nefgate.gateway.aef.admission import Admission, CapifLimits
+from nefgate.gateway.aef.connections import Connections
+from nefgate.gateway.aef.descriptions import invocable
+from nefgate.gateway.aef.inquiry import Inquiry
+from nefgate.gateway.aef.ledger import Ledger
+from nefgate.gateway.aef.link import Link, endpoint_of
+from nefgate.gateway.aef.lookups import Lookups
+from nefgate.gateway.aef.offboarding import Offboarding
+from nefgate.gateway.aef.pauses import Pauses
+from nefgate.gateway.aef.registrar import Registrar
+from nefgate.gateway.aef.token_keys import CcfKeys
+from nefgate.gateway.aef.upkeep import Upkeep
+from nefgate.gateway.aef.watch import Watch
+from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.service import Service, StartError
+
+if TYPE_CHECKING:
+    from nefgate.gateway.runtime import Gateway
+
+log = logging.getLogger(__name__)
+
+# How soon one worker's news reaches the others.
+SYNC_SECONDS = 0.25
+# How long a registered gateway waits for the core before it starts from its last good state.
+START_PATIENCE = 0.7
+
+
+class CapifProvider(Service):
+    def __init__(self, gateway: Gateway) -> None:
+        super().__init__(gateway)
+        assert gateway.settings.capif is not None
+        self.settings = settings = gateway.settings.capif
+        if "PSK" in settings.security_methods and not psk.SUPPORTED:
+            message = (
+                f"PSK needs Python 3.13 or later with TLS-PSK; this is Python {platform.python_version()}"
+            )
+            raise SettingError(message, "capif", "security_methods")
+        self._background = Background()
+        self._event_secret = ""
+        self._tokens_for = ""
+        self._read_endpoint = partial(endpoint_of, settings, gateway.settings.state.directory)
+        self.link = link = Link(self._read_endpoint(), self._registration_changed)
+        self.ledger = ledger = Ledger(gateway.store, link)
+        self._pauses = Pauses(ledger, self._background)
+        self.registrar = Registrar(gateway, settings, link, ledger)
+        inquiry = Inquiry(link, ledger, policy_api=settings.policy_api)
+        self._lookups = lookups = Lookups(inquiry, self._background, settings.timeout)
+        self._admission = admission = Admission(settings, link, ledger, lookups)
+        self.connections = Connections(settings, link, admission, lookups)
+        self._watch = Watch(settings, link, ledger, inquiry)
+        self._upkeep = Upkeep(gateway, link, ledger, self.registrar, self._watch)
+        self._offboarding = Offboarding(gateway, link, ledger, settings.release_after)
+        self._log = invocation_log.InvocationLog(link)
+        self.token_keys = CcfKeys(link).fetch
+        security = aef_security.AefSecurity(link, ledger, lookups, admission, self.connections)
+        gateway.side_routes[aef_security.SEGMENT] = security.handle
+
+    async def start(self) -> None:
+        await self.reload()
+        await self.ledger.sync()
+        self._event_secret = await events.callback_secret(self.gateway)
+        every = self._background.every
+        every(SYNC_SECONDS, self.ledger.sync)
+        every(SYNC_SECONDS, self._pauses.tick)
+        try:
+            await self._join()
+        except CcfError as error:
+            raise StartError(f"CAPIF: {error}") from None
+        subscribe = self.settings.events_api and self.gateway.internal_url is not None
+        self._announce(subscribe)
+        every(1, partial(self._upkeep.chores, subscribe=subscribe))
+        every(min(SYNC_SECONDS, self._watch.period), self._upkeep.poll)
+        every(0.5, self._watch.retry_unsaved)
+        every(0, self._watch.follow_hints)
+        every(1, self._release_offboarded)
+        every(invocation_log.FLUSH_SECONDS, self._log.flush)
+        every(1, self._export)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(self.settings.timeout if self._admission.stale else START_PATIENCE):
+                # Revocations may have been missed while no gateway ran.
+                await asyncio.gather(self._upkeep.settled.wait(), asyncio.shield(self._first_poll()))
+        await self._export()
+
+    def _first_poll(self) -> asyncio.Task[None]:
+        return self._background.spawn(self._watch.poll())
+
+    async def _join(self) -> None:
+        """Only a gateway that has nothing to serve from needs the core in order to start."""
+        if self.link.registration is None:
+            await self.registrar.register()
+        if not any(api.name in self.link.api_ids for api in invocable(self.gateway)):
+            await self._upkeep.publish()
+
+    def _announce(self, subscribed: bool) -> None:
+        settings = self.settings
+        if settings.policy_api and not settings.enforce_total_invocations:
+            log.info("CAPIF: allowedTotalInvocations is not enforced; see capif.enforce_total_invocations")
+        if not subscribed:
+            why = "there is no `internal:` listener" if settings.events_api else "events_api is off"
+            log.info("CAPIF: no events, as %s; a revocation may take %g s", why, settings.poll_interval)
+
+    async def stop(self) -> None:
+        await self._background.stop()
+        await self.registrar.finish()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(2):
+                await self._log.drain()
+        await self.link.close()
+
+    def watched(self) -> Sequence[Path]:
+        return [self.settings.ca] if self.settings.ca else []
+
+    async def reload(self) -> None:
+        endpoint = await asyncio.to_thread(self._read_endpoint)
+        if endpoint != self.link.endpoint:
+            self.link.endpoint = endpoint
+            await self.ledger.reconnect()
+
+    def routes(self) -> Sequence[BaseRoute]:
+        return [Route(events.PATH + "/{secret}", self._event, methods=["POST"])]
+
+    def status(self) -> dict[str, Any]:
+        # No `ready`: when the core is down it is down for every node, and a 503 of ours says why.
+        report = health.report(self.settings, self.link, self.ledger)
+        return report | {"problems": self._upkeep.errors(), "logs_waiting": self._log.waiting}
+
+    @property
+    def aef_id(self) -> str:
+        return self.link.aef_id
+
+    def configure_tls(self, context: ssl.SSLContext) -> None:
+        self.connections.configure_tls(context)
+
+    async def check_context(self, exchange: Exchange, api: str) -> None:
+        if self._pauses.behind:
+            await self._pauses.catch_up()
+        caller = exchange.caller
+        await self._admission.check_context(caller.invoker, api, caller.security_method)
+        if caller.security_method == "PSK":
+            self.connections.check_key(exchange.peer)
+
+    async def admit(self, exchange: Exchange) -> None:
+        await self._admission.admit(exchange.caller.invoker, exchange.operation.api.name)
+
+    def limits(self, exchange: Exchange) -> CapifLimits | None:
+        return self._admission.limits(exchange.caller.invoker, exchange.operation.api.name)
+
+    async def check_recipient(self, invokers: Sequence[str], api: str) -> None:
+        if self._pauses.behind:
+            await self._pauses.catch_up()
+        await self._admission.check_recipient(invokers, api)
+
+    def log(self, exchange: Exchange, status: int) -> None:
+        caller, operation = getattr(exchange, "caller", None), getattr(exchange, "operation", None)
+        if not self.settings.logging_api or caller is None or operation is None:
+            return
+        standing = self.ledger.standings.get(caller.invoker)
+        if standing is not None and standing.offboarded is None:  # the core takes no others
+            seconds = time.perf_counter() - exchange.started
+            self._log.add(caller.invoker, operation, status, seconds, exchange.scope.get("http_version", ""))
+
+    async def _event(self, request: Request) -> Response:
+        offered = request.path_params["secret"].encode()
+        if not self._event_secret or not hmac.compare_digest(offered, self._event_secret.encode()):
+            raise Problem(404, "PATH_NOT_FOUND", "There is no such callback.")
+        hint = read_hint(await events.read_notification(request))
+        self._lookups.forget_misses()
+        self._watch.hint(hint)
+        if "PSK" in self.settings.security_methods and hint.api_id in self.link.own_ids:
+            for invoker in hint.invokers - self.ledger.standings.keys():
+                self._lookups.speculate(invoker)  # so that its first handshake finds its key
+        return Response(status_code=204)
+
+    def _registration_changed(self) -> None:
+        self.connections.trust_signers()
+        if self._tokens_for != self.link.aef_id:
+            self._tokens_for = self.link.aef_id
+            self.gateway.credentials.forget_tokens()
+
+    async def _release_offboarded(self) -> None:
+        if self.gateway.ready:  # releasing needs the services that start after this one
+            await self._offboarding.tend()
+
+    async def _export(self) -> None:
+        health.export(health.report(self.settings, self.link, self.ledger), self.ledger.confirmed)

@@ -1,0 +1,1 @@
+"""Rates, quotas and capacity: the counters behind the limit stage."""

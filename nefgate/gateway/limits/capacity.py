@@ -1,0 +1,53 @@
+"""Shedding load: a worker past capacity answers 503 at once instead of queueing."""
+
+from dataclasses import dataclass
+
+from prometheus_client import Gauge
+
+from nefgate.common.problems import Problem
+
+IN_FLIGHT = Gauge("nefgate_requests_in_flight", "Requests in progress.", multiprocess_mode="livesum")
+
+
+class Places:
+    """Counts requests in progress by key, up to `size` for each."""
+
+    def __init__(self, size: int, detail: str) -> None:
+        self._size = max(1, size)
+        self._detail = detail
+        self.taken: dict[str, int] = {}
+
+    def place(self, key: str) -> "_Place":
+        """Use in `with`. Raises a 503 `Problem` when the key has none left."""
+        count = self.taken.get(key, 0)
+        if count >= self._size:
+            raise Problem(503, "OVERLOADED", self._detail, headers={"retry-after": "1"})
+        self.taken[key] = count + 1
+        return _Place(self.taken, key)
+
+
+@dataclass(slots=True)
+class _Place:
+    taken: dict[str, int]
+    key: str
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *_: object) -> None:
+        if count := self.taken[self.key] - 1:
+            self.taken[self.key] = count
+        else:
+            del self.taken[self.key]
+
+
+class Capacity:
+    """No one AF or hanging backend can take all of a worker's places."""
+
+    def __init__(self, size: int) -> None:
+        self.worker = Places(size, "The gateway is at capacity. Try again shortly.")
+        self.backends = Places(size // 2, "Too many requests are waiting for the network. Try again shortly.")
+        self.afs = Places(size // 4, "Too many of your requests are in progress. Wait for some to finish.")
+
+    async def publish(self) -> None:
+        IN_FLIGHT.set(sum(self.worker.taken.values()))

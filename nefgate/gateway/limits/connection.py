@@ -1,0 +1,158 @@
+"""Running the counting script on Redis or Valkey: one server, a Sentinel service or a cluster."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib.resources import files
+from typing import Any
+from urllib.parse import unquote
+
+import orjson
+from prometheus_client import Counter, Gauge
+from redis.asyncio import Redis, RedisCluster, Sentinel
+from redis.asyncio.cluster import ClusterNode
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+
+from nefgate.gateway.limits.counters import UnavailableError
+from nefgate.gateway.limits.settings import Address, LimiterSettings
+
+log = logging.getLogger(__name__)
+
+SCRIPT = files("nefgate.gateway.limits").joinpath("count.lua").read_text(encoding="utf-8")
+CONNECTIONS = 8
+TICKS = 25
+
+UP = Gauge(
+    "nefgate_limiter_redis_up", "Whether limits are being counted in Redis.", multiprocess_mode="livemin"
+)
+ERRORS = Counter("nefgate_limiter_redis_errors_total", "Calls to Redis that failed or timed out.")
+
+
+class Connection:
+    """After one failure every call fails at once, until `check` finds Redis working again."""
+
+    def __init__(self, settings: LimiterSettings, url: str) -> None:
+        self._settings = settings
+        self._address = Address(url)
+        self._turns = asyncio.Semaphore(CONNECTIONS)
+        self._clients: list[Any] = []
+        self._script: Any = None
+        self._suspect = "af:{-}"
+        self._reported = False
+        self.up = False
+
+    async def run(self, action: str, request: str, keys: Sequence[str], rows: Sequence[Any]) -> Any:
+        async with self._turns:
+            if not self.up:
+                raise UnavailableError("Redis is down")
+            script = self._script
+            try:
+                async with asyncio.timeout(None) as deadline:
+                    with _Patience(deadline, self._settings.timeout):
+                        return await self._call(action, request, keys, rows)
+            except Exception as error:  # the client's errors have no common base
+                if script is self._script:
+                    self._suspect = keys[0][: keys[0].index("}") + 1]
+                    self._failed(error)
+                raise UnavailableError("Redis is down") from None
+
+    async def check(self) -> None:
+        """If Redis is down, try it afresh: a failover may have moved it."""
+        if self.up:
+            with suppress(UnavailableError):
+                await self.run("peek", "", ["af:{-}:check"], [["window", 1, 1000, False, 0, 0, 0]])
+            return
+        await self.close()
+        try:
+            self._connect()
+            async with asyncio.timeout(4 * self._settings.timeout * len(self._address.servers) + 2):
+                # A write, beside the key that failed: a replica, a full server and a cluster that has lost
+                # that shard all answer a ping.
+                row = ["window", 10**9, 1000, False, 0, 0, 0]
+                await self._call("take", "", [f"{self._suspect}:check"], [row])
+        except Exception as error:
+            self._failed(error)
+            return
+        if self._reported:
+            log.warning("Redis is back, and limits are shared again")
+        self.up, self._reported = True, False
+        UP.set(1)
+
+    async def close(self) -> None:
+        clients, self._clients = self._clients, []
+        for client in clients:
+            with suppress(Exception):
+                await asyncio.wait_for(client.aclose(), 1)
+
+    async def _call(self, action: str, request: str, keys: Sequence[str], rows: Sequence[Any]) -> Any:
+        names = [f"{self._settings.prefix}:{key}" for key in keys]
+        return orjson.loads(await self._script(names, (action, request, orjson.dumps(rows))))
+
+    def _failed(self, error: Exception) -> None:
+        ERRORS.inc()
+        UP.set(0)
+        self.up = False
+        if not self._reported:
+            self._reported = True
+            local = self._settings.on_failure == "local"
+            outcome = "each node counts alone" if local else "requests under a limit are refused"
+            reason = str(error) or "no answer in time"
+            for secret in (unquote(self._address.password), self._sentinel_password()):
+                reason = reason.replace(secret, "***") if secret else reason
+            log.error("Redis is down, so %s: %s", outcome, reason)
+
+    def _sentinel_password(self) -> str | None:
+        password = self._settings.sentinel_password
+        return password.get_secret_value() if password else None
+
+    def _connect(self) -> None:
+        address, settings = self._address, self._settings
+        tls: dict[str, Any] = {}
+        if address.tls:
+            tls = {"ssl": True, "ssl_check_hostname": True, "ssl_ca_certs": settings.ca and str(settings.ca)}
+        options: dict[str, Any] = {
+            "username": unquote(address.username) or None,
+            "password": unquote(address.password) or None,
+            "retry": Retry(NoBackoff(), 0),  # a repeated script would count twice
+            "socket_connect_timeout": 2 * settings.timeout + 1,
+            "socket_timeout": 2 * settings.timeout + 5,
+            "protocol": 2,
+            **tls,
+        }
+        client: Any
+        if address.layout == "cluster":
+            nodes = [ClusterNode(host, port) for host, port in address.servers]
+            client = RedisCluster(startup_nodes=nodes, require_full_coverage=False, **options)
+        elif address.layout == "sentinel":
+            watchers = {"password": self._sentinel_password(), "socket_timeout": settings.timeout, **tls}
+            sentinel = Sentinel(address.servers, sentinel_kwargs=watchers, db=address.database, **options)
+            self._clients.append(sentinel)
+            client = sentinel.master_for(unquote(address.service))
+        else:
+            client = Redis(
+                host=address.servers[0][0], port=address.servers[0][1], db=address.database, **options
+            )
+        self._clients.append(client)
+        self._script = client.register_script(SCRIPT)
+
+
+class _Patience:
+    """A timeout counted in ticks, so that time lost to our own busy event loop is not held against Redis."""
+
+    def __init__(self, deadline: asyncio.Timeout, seconds: float) -> None:
+        self._deadline = deadline
+        self._tick = seconds / TICKS
+
+    def __enter__(self) -> None:
+        self._wait(TICKS)
+
+    def __exit__(self, *error: object) -> None:
+        self._timer.cancel()
+
+    def _wait(self, ticks: int) -> None:
+        if ticks:
+            self._timer = asyncio.get_running_loop().call_later(self._tick, self._wait, ticks - 1)
+        else:
+            self._deadline.reschedule(0)

@@ -1,0 +1,150 @@
+"""A hash table in a memory-mapped file, shared by the workers of one node.
+
+Using it costs no round trip, and what is written outlives `kill -9`, because the kernel owns the pages.
+"""
+
+import asyncio
+import fcntl
+import mmap
+import os
+import struct
+import time
+from hashlib import blake2b
+from itertools import count
+from pathlib import Path
+
+from prometheus_client import Counter
+
+from nefgate.gateway.limits.counters import UnavailableError
+
+HEADER = struct.Struct("<16sQ")  # the salt of the hashes; how many seats were ever taken
+SLOT = struct.Struct("<8sdd")  # the key's hash; its value; when it expires
+NEIGHBOURS = 32
+SPAN = NEIGHBOURS * SLOT.size
+AF_SLOTS = 131_072
+SOURCE_SLOTS = 16_384
+MAX_REMEMBERED = 50_000
+LOCK_WAIT = 2.0
+
+EVICTIONS = Counter(
+    "nefgate_limiter_evictions_total", "Live counters that were forgotten for lack of room.", ["kind"]
+)
+
+
+class Table:
+    """Read and write only while holding the lock, and never let the event loop run in between."""
+
+    def __init__(self, directory: Path, ue_slots: int) -> None:
+        # Each kind of key has its own region, so that a flood of UEs or addresses cannot push out a quota.
+        self._regions: dict[str, tuple[int, int]] = {}
+        size = HEADER.size
+        for kind, slots in (("af", AF_SLOTS), ("source", SOURCE_SLOTS), ("ue", ue_slots)):
+            self._regions[kind] = (size, slots)
+            EVICTIONS.labels(kind)
+            size += slots * SLOT.size + SPAN
+        self._homes: dict[str, tuple[bytes, int]] = {}
+
+        directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self.seat, self._seat_file = _take_seat(directory)
+        self._file = os.open(directory / "counters", os.O_RDWR | os.O_CREAT, 0o600)
+        fcntl.flock(self._file, fcntl.LOCK_EX)
+        try:
+            _allocate(self._file, size)
+            self._map = mmap.mmap(self._file, size)
+            salt, seats = HEADER.unpack_from(self._map)
+            self._salt: bytes = salt if seats else os.urandom(16)
+            self._map[: HEADER.size] = HEADER.pack(self._salt, max(seats, self.seat + 1))
+        finally:
+            self.unlock()
+
+    def close(self) -> None:
+        self._map.close()
+        os.close(self._file)
+        os.close(self._seat_file)
+
+    def sync(self) -> None:
+        """Write to disk, against a power cut. It blocks, so run it on a thread."""
+        os.fsync(self._file)
+
+    def try_lock(self) -> bool:
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        return True
+
+    async def lock(self) -> None:
+        # Another worker holds it for microseconds, unless it lost its core just then.
+        deadline = time.monotonic() + LOCK_WAIT
+        turns = 0
+        while not self.try_lock():
+            turns += 1
+            if turns > 100 and time.monotonic() > deadline:
+                raise UnavailableError("another worker does not let go of the counters")
+            await asyncio.sleep(0 if turns < 5 else 0.001)
+
+    def unlock(self) -> None:
+        fcntl.flock(self._file, fcntl.LOCK_UN)
+
+    @property
+    def seats(self) -> int:
+        seats: int = HEADER.unpack_from(self._map)[1]
+        return seats
+
+    def read(self, key: str, now: float) -> tuple[float, float]:
+        """The value and when it expires, or zeros."""
+        digest, home = self._homes.get(key) or self._locate(key)
+        at = self._map.find(digest, home, home + SPAN)
+        if at >= 0:
+            _, value, ends = SLOT.unpack_from(self._map, at)
+            if ends > now:
+                return value, ends
+        return 0.0, 0.0
+
+    def write(self, key: str, value: float, ends: float) -> None:
+        digest, home = self._homes.get(key) or self._locate(key)
+        at = self._map.find(digest, home, home + SPAN)
+        if at < 0:
+            at = self._make_room(key, home)
+        # Not pack_into, which blanks the slot first: a kill at that moment would lose the count.
+        self._map[at : at + SLOT.size] = SLOT.pack(digest, value, ends)
+
+    def _locate(self, key: str) -> tuple[bytes, int]:
+        # Salted, so that a caller cannot choose keys that crowd out a particular one.
+        digest = blake2b(key.encode(), digest_size=16, salt=self._salt).digest()
+        start, slots = self._regions[key.partition(":")[0]]
+        if len(self._homes) >= MAX_REMEMBERED:
+            self._homes.clear()
+        found = self._homes[key] = (digest[:8], start + int.from_bytes(digest[8:]) % slots * SLOT.size)
+        return found
+
+    def _make_room(self, key: str, home: int) -> int:
+        now = time.time()
+        live = []
+        for at in range(home, home + SPAN, SLOT.size):
+            _, value, ends = SLOT.unpack_from(self._map, at)
+            if ends <= now:
+                return at
+            live.append((value, ends, at))
+        EVICTIONS.labels(key.partition(":")[0]).inc()
+        return min(live)[2]  # the least used, so that a flood of new keys cannot clear a busy one
+
+
+def _take_seat(directory: Path) -> tuple[int, int]:
+    """The lowest number that no living worker has, and the open file that keeps it."""
+    for seat in count():
+        file = os.open(directory / f"seat-{seat}", os.O_RDWR | os.O_CREAT, 0o600)
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            break
+        except BlockingIOError:
+            os.close(file)
+    return seat, file
+
+
+def _allocate(file: int, size: int) -> None:
+    # On a full disk, writing to a hole in a mapped file kills the process.
+    if hasattr(os, "posix_fallocate"):
+        os.posix_fallocate(file, 0, size)
+    elif (present := os.fstat(file).st_size) < size:
+        os.pwrite(file, bytes(size - present), present)

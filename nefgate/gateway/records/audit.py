@@ -1,0 +1,177 @@
+"""The audit log: one JSON line for each decision, with enough facts to make it again."""
+
+from __future__ import annotations
+
+import hmac
+import re
+import time
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import orjson
+from pydantic import SecretStr, field_validator
+
+from nefgate.common.logs import LineWriter
+from nefgate.common.problems import Problem
+from nefgate.files.errors import SettingError
+from nefgate.files.fields import LocalPath, Secret, Section
+from nefgate.gateway.service import Service, StartError
+from nefgate.policies.matching.callbacks import read_url
+from nefgate.policies.request import Content, Kind, Request
+from nefgate.policies.subject import TARGETS, Subject
+
+if TYPE_CHECKING:
+    from nefgate.gateway.exchange import Exchange
+    from nefgate.gateway.runtime import Gateway
+
+HASHED = "hmac:"
+STORED_KEY = "audit"
+MAX_NAMED = 1000
+_SHORTEST_KEY = 16
+_PLAIN_WORD = re.compile(r"[\w .:/\[\]-]{0,100}", re.ASCII)
+_SLICE = re.compile(r"[0-9]{1,3}(-[0-9a-fA-F]{6})?")
+_LIKE_A_UE = re.compile(r"([0-9][ .-]?){7}|([0-9a-f]{1,4}[:.-]){3}|::|msisdn-|extid-|imsi-", re.IGNORECASE)
+
+
+class AuditSettings(Section):
+    """The audit log."""
+
+    file: LocalPath | None = None
+    """The file to append to, or "-" for standard output. Default: no audit log."""
+    key: Secret | None = None
+    """The key of the hashes that stand for UEs. Default: a random one, kept in the state store."""
+
+    @field_validator("key")
+    @classmethod
+    def _long_enough(cls, key: SecretStr | None) -> SecretStr | None:
+        if key is not None and len(key.get_secret_value()) < _SHORTEST_KEY:
+            raise ValueError(
+                f"needs {_SHORTEST_KEY} characters or more: whoever guesses it can try every number"
+            )
+        return key
+
+
+def keyed_hash(key: bytes, value: str) -> str:
+    mac = _keyed(key).copy()
+    mac.update(value.encode(errors="replace"))
+    return HASHED + mac.hexdigest()[:24]
+
+
+@lru_cache(maxsize=2)
+def _keyed(key: bytes) -> hmac.HMAC:
+    """Setting up the key is most of an HMAC's cost."""
+    return hmac.new(key, digestmod="sha256")
+
+
+class AuditLog(Service):
+    def __init__(self, gateway: Gateway) -> None:
+        super().__init__(gateway)
+        self._settings: AuditSettings = gateway.settings.audit
+        self._writer: LineWriter | None = None
+        self._key = b""
+        if (file := self._settings.file) and not file.parent.is_dir():
+            raise SettingError(f"the folder {file.parent} does not exist", "audit", "file")
+
+    async def start(self) -> None:
+        file, key = self._settings.file, self._settings.key
+        if file is None:
+            return
+        self._key = key.get_secret_value().encode() if key else await self.gateway.store.secret(STORED_KEY)
+        try:
+            self._writer = LineWriter(None if file.name == "-" else file, name="audit")
+        except OSError as error:
+            raise StartError(f"cannot open the audit log {file}: {error.strerror}") from None
+
+    async def stop(self) -> None:
+        if self._writer:
+            self._writer.close()
+
+    def write(self, exchange: Exchange, status: int, problem: Problem | None) -> None:
+        if self._writer:
+            self._writer.write(orjson.dumps(self._line(exchange, status, problem), option=orjson.OPT_UTC_Z))
+
+    def _line(self, exchange: Exchange, status: int, problem: Problem | None) -> dict[str, Any]:
+        # A request that ended early lacks the fields of later stages.
+        af, caller = getattr(exchange, "af", None), getattr(exchange, "caller", None)
+        operation, decision = getattr(exchange, "operation", None), exchange.decision
+        passed = problem is None or exchange.backend_seconds is not None
+        rule = reason = None
+        if decision and (passed or not decision.allowed):
+            rule, reason = decision.rule, decision.reason
+        elif problem and problem.rule:
+            # Other details may quote the request, and so a subscriber.
+            rule, reason = problem.rule, problem.detail
+        line: dict[str, Any] = {
+            "time": datetime.fromtimestamp(exchange.question.time if decision else time.time(), UTC),
+            "request_id": exchange.request_id,
+            "af": af and af.id,
+            "invoker": caller and caller.invoker,
+            "source": exchange.source,
+            "api": operation and operation.api.name,
+            "operation": operation and operation.name,
+            "method": operation and operation.method,
+            "verdict": "allow" if passed else "error" if status >= 500 else "deny",
+            "status": status,
+            "cause": problem and problem.cause,
+            "rule": rule,
+            "reason": reason,
+        }
+        if decision:
+            if shadow := [
+                *(check.rule for check in decision.shadow),
+                *getattr(exchange.ticket, "shadowed", ()),
+            ]:
+                line["shadow"] = shadow
+            line["policy"] = self._facts(exchange.question, line["af"], decision.cause)
+        return line
+
+    def _facts(self, question: Request, af_id: str | None, cause: str | None) -> dict[str, Any]:
+        facts: dict[str, Any] = {
+            "refused": cause,
+            "security_method": question.security_method,
+            "certificate_bound": question.certificate_bound,
+        }
+        if question.af_id is not None:
+            facts["af_id"] = self._value(Kind.AF_ID, question.af_id, af_id)
+        if (content := question.content) is not None:
+            facts["expected"] = sorted(content.expected)
+            facts["named"] = self._named(content, af_id)
+            if len(content.named) > MAX_NAMED:
+                facts["truncated"] = True
+        return facts
+
+    def _named(self, content: Content, af_id: str | None) -> dict[str, list[Any]]:
+        """Without pointers, since a map's key may be a UE."""
+        named: dict[str, list[Any]] = {}
+        removes_a_ue = False
+        for member in content.named[:MAX_NAMED]:
+            if member.kind in TARGETS and member.value is None:
+                removes_a_ue = True
+            elif member.kind is not Kind.LINK:
+                named.setdefault(member.kind.value, []).append(self._value(member.kind, member.value, af_id))
+        if removes_a_ue and Subject(content, {}).any_ue:
+            named[Kind.ANY_UE.value] = [True]
+        return named
+
+    def _value(self, kind: Kind, value: Any, af_id: str | None) -> Any:
+        if value is None or isinstance(value, bool) or (kind is Kind.AF_ID and value == af_id):
+            return value
+        text = str(value)
+        if kind is Kind.CALLBACK:
+            # A callback's path and query often hold a secret or a UE.
+            if (url := read_url(text)) is None:
+                return "invalid"
+            text = url.origin
+            if not _LIKE_A_UE.search(url.host):
+                return text
+        elif kind not in TARGETS and kind is not Kind.CONTACT and _harmless(kind, text):
+            return text
+        return keyed_hash(self._key, text)
+
+
+def _harmless(kind: Kind, text: str) -> bool:
+    """An AF can write a subscriber's number into any member."""
+    if kind is Kind.SLICE:
+        return bool(_SLICE.fullmatch(text))
+    return bool(_PLAIN_WORD.fullmatch(text)) and not _LIKE_A_UE.search(text)

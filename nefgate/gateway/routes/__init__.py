@@ -1,0 +1,1 @@
+"""What each path of the public port does, and the routes of the internal port."""
