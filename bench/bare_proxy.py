@@ -8,8 +8,8 @@ from pathlib import Path
 import uvloop
 from starlette.types import Receive, Scope, Send
 
+from nefgate.common.batching import in_step
 from nefgate.gateway.outbound import Client, Transport
-from nefgate.gateway.server.batching import in_step
 from nefgate.gateway.server.listener import Listener
 from nefgate.gateway.server.sockets import bind
 from nefgate.gateway.worker import tune_process

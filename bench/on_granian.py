@@ -8,7 +8,6 @@ from granian.constants import Interfaces
 from granian.server.embed import Server
 from starlette.types import Receive, Scope, Send
 
-from nefgate.gateway.app import PublicApp
 from nefgate.gateway.server.peer import Peer
 from nefgate.gateway.server.sockets import bind_all
 from nefgate.gateway.settings import load_settings
@@ -17,8 +16,8 @@ from nefgate.gateway.worker import Worker, tune_process
 
 async def main(config: Path, port: int) -> None:
     settings = load_settings(config)
-    async with Worker(settings, bind_all(settings)).serving() as gateway:
-        public, anonymous = PublicApp(gateway), Peer(None, None)
+    async with Worker(settings, bind_all(settings.addresses())).serving() as gateway:
+        public, anonymous = gateway.public_app(), Peer(None, None)
 
         async def app(scope: Scope, receive: Receive, send: Send) -> None:
             scope["state"] = {"peer": anonymous}  # granian gives no client certificate

@@ -24,10 +24,10 @@ def apis(
     from nefgate.gateway.catalogue.load import load_catalogue
 
     if config:
-        from nefgate.gateway.runtime import Gateway
+        from nefgate.gateway.runtime import load_gateway
         from nefgate.gateway.settings import load_settings
 
-        gateway = Gateway(load_settings(config))
+        gateway = load_gateway(load_settings(config))
         known = gateway.catalogue.apis
     else:
         known = load_catalogue().apis

@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import json
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,8 +16,8 @@ from nefgate.cli.certificate import certificate
 from nefgate.cli.common import DEFAULT_CONFIG, ConfigOption, fail
 
 if TYPE_CHECKING:
+    from nefgate.capif.ccf.service import Ccf
     from nefgate.gateway.aef.service import CapifProvider
-    from nefgate.gateway.runtime import Gateway
 
 app = typer.Typer(help="Register with the CAPIF core, see its state, and run the embedded one.")
 
@@ -113,17 +113,17 @@ app.add_typer(capif_core.app)
 @asynccontextmanager
 async def _provider(config: Path, *, host_core: bool, create: bool = False) -> AsyncIterator[CapifProvider]:
     from nefgate.capif.errors import CcfError
-    from nefgate.gateway.runtime import Gateway
+    from nefgate.gateway.runtime import load_gateway
     from nefgate.gateway.settings import load_settings
 
-    gateway = Gateway(load_settings(config))
+    gateway = load_gateway(load_settings(config))
     if (capif := gateway.capif) is None:
         fail(f"{config} has no `capif:` section")
     async with AsyncExitStack() as stack:
         stack.callback(gateway.store.close)
         await gateway.store.open(create=create)
-        if host_core:
-            await _host_embedded_core(gateway, capif, stack)
+        if host_core and gateway.ccf:
+            await _host_embedded(gateway.ccf, stack)
         stack.push_async_callback(capif.stop)
         await capif.reload()
         await capif.ledger.sync()
@@ -133,26 +133,17 @@ async def _provider(config: Path, *, host_core: bool, create: bool = False) -> A
             fail(error)
 
 
-async def _host_embedded_core(gateway: Gateway, capif: CapifProvider, stack: AsyncExitStack) -> None:
+async def _host_embedded(ccf: Ccf, stack: AsyncExitStack) -> None:
     """Serve it for the length of the command, unless a running gateway holds its port."""
-    if (settings := capif.settings.embedded) is None:
-        return
-    from nefgate.capif.ccf.service import Ccf
-    from nefgate.capif.errors import CcfError
-    from nefgate.gateway.server.listener import Listener
+    from nefgate.gateway.aef.embedded import host_ccf
     from nefgate.gateway.server.sockets import bind
     from nefgate.gateway.service import StartError
 
-    core = gateway.core = Ccf(settings)
-    stack.push_async_callback(core.stop)
     try:
-        await core.start()
-    except CcfError as error:
-        fail(error)
-    with suppress(StartError):
-        listener = Listener(core.app, bind(settings.host, settings.port), core.tls_context())
-        stack.push_async_callback(listener.stop, linger=False)
-        await listener.start()
+        sock = bind(ccf.settings.host, ccf.settings.port)
+    except StartError:
+        sock = None
+    await host_ccf(stack, ccf, sock)
 
 
 def _as_text(report: dict[str, Any]) -> str:

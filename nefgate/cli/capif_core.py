@@ -180,12 +180,15 @@ def logs(
 @app.command()
 def core(config: ConfigOption = DEFAULT_CONFIG) -> None:
     """Run the embedded core alone, without a gateway. The file needs only `capif.embedded`."""
-    from nefgate.gateway.aef.embedded import serve_core
+    import uvloop
 
-    try:
-        serve_core(core_settings(config))
-    except CcfError as error:
-        fail(error)
+    from nefgate.capif.ccf.service import Ccf
+    from nefgate.common.logs import configure_logging
+    from nefgate.gateway.aef.embedded import serve_alone
+
+    ccf = Ccf(core_settings(config))
+    configure_logging("info")
+    uvloop.run(serve_alone(ccf))
 
 
 def core_settings(config: Path) -> "CcfSettings":

@@ -28,7 +28,7 @@ async def _serve(config: Path) -> bool:
     stop = stop_on_signals()
     settings = load_settings(config)
     configure_logging(settings.log.level)
-    sockets = inherited_sockets() or bind_all(settings)
+    sockets = inherited_sockets() or bind_all(settings.addresses())
     if settings.listen.workers > 1 and "lifeline" not in sockets:
         sockets.pop("public").close()  # it is free; each worker binds it once it is ready
         return await Supervisor(config, settings.listen.workers, sockets).run(stop)

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import orjson
 
-if TYPE_CHECKING:
-    from nefgate.common.problems import Problem
+from nefgate.common.problems import Problem
 
 
 @dataclass(slots=True)
@@ -49,6 +48,11 @@ class Reply:
     body: bytes = b""
     own_problem: Problem | None = None
     """Set by the gateway when the backend raised this refusal, as opposed to relaying one."""
+
+    @classmethod
+    def from_problem(cls, problem: Problem) -> Reply:
+        headers = {"content-type": "application/problem+json", **problem.headers}
+        return cls(problem.status, headers=headers, body=orjson.dumps(problem.document()))
 
     def content(self) -> bytes:
         return self.body if self.document is None else orjson.dumps(self.document)

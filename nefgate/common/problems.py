@@ -4,10 +4,6 @@ from collections.abc import Iterable, Mapping
 from http import HTTPStatus
 from typing import Any
 
-import orjson
-
-from nefgate.common.messages import Reply
-
 MAX_INVALID_PARAMS = 20
 
 
@@ -49,10 +45,6 @@ class Problem(Exception):
         if self.rule:
             document["rule"] = self.rule
         return document
-
-    def reply(self) -> Reply:
-        headers = {"content-type": "application/problem+json", **self.headers}
-        return Reply(self.status, headers=headers, body=orjson.dumps(self.document()))
 
 
 _TITLES = {status.value: status.phrase for status in HTTPStatus}

@@ -107,7 +107,7 @@ class Folder:
             "tls": {"cert": "server.crt", "key": "server.key"},
             "admin": {"host": HOST, "port": ports["admin"]},
             "internal": {"host": HOST, "port": ports["internal"]},
-            "capif": {"embedded": {"host": HOST, "port": ports["core"], "directory": "capif-core"}},
+            "capif": {"embedded": {"host": HOST, "port": ports["ccf"], "directory": "capif-core"}},
             "policy": "policy.yaml",
             "identities": {"type": "file", "subscribers": "subscribers.csv", "groups": "groups.csv"},
             **routing,

@@ -42,7 +42,11 @@ async def run_demo(directory: Path, port: int) -> None:
 async def _start(stack: AsyncExitStack, folder: Folder, port: int, stop: asyncio.Event) -> None:
     sockets = {"public": bind(HOST, port, "--port")}
     stack.enter_context(folder.held())
-    sockets |= {name: folder.bind(name) for name in ("admin", "internal", "core")}
+    sockets |= {
+        "admin": folder.bind("admin"),
+        "internal": folder.bind("internal"),
+        "ccf": folder.bind("core"),
+    }
     ports = {name: sock.getsockname()[1] for name, sock in sockets.items()}
 
     nef_url = await _start_sandbox_nef(stack, folder)
@@ -82,16 +86,16 @@ async def _listen(stack: AsyncExitStack, app: ASGIApp, sock: socket.socket) -> s
 
 
 async def _summarise(gateway: Gateway, folder: Folder, ports: dict[str, int]) -> dict[str, Any]:
-    assert gateway.core is not None
-    if not await gateway.core.check_credential(USERNAME, folder.memory.get("password", "")):
-        folder.remember(password=await gateway.core.issue_credential(USERNAME))
+    assert gateway.ccf is not None
+    if not await gateway.ccf.check_credential(USERNAME, folder.memory.get("password", "")):
+        folder.remember(password=await gateway.ccf.issue_credential(USERNAME))
     return {
         "api_root": gateway.settings.api_root,
         "admin_url": f"http://{HOST}:{ports['admin']}",
-        "ca": str(gateway.core.ca_path),
+        "ca": str(gateway.ccf.ca_path),
         "capif": {
             "host": "localhost",
-            "port": ports["core"],
+            "port": ports["ccf"],
             "username": USERNAME,
             "password": folder.memory["password"],
         },

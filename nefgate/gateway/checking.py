@@ -10,9 +10,7 @@ from nefgate.capif.ccf.settings import CcfSettings
 from nefgate.files.errors import Fault, FileError
 from nefgate.files.fields import Section
 from nefgate.files.yaml import Document, load_yaml
-from nefgate.gateway.identities.service import Identities
-from nefgate.gateway.runtime import BuildError, Gateway
-from nefgate.gateway.service import Service
+from nefgate.gateway.runtime import Gateway
 from nefgate.gateway.settings import Settings, load_settings
 
 
@@ -33,13 +31,21 @@ async def check_all(path: Path) -> tuple[list[Fault], list[Fault]]:
             document.validate(_CoreFile)
             return [], []
         settings = load_settings(path)
-        faults = [*_shared_ports(settings), *_false_folders(settings)]
-        gateway = Gateway(settings)
-    except BuildError as error:
-        return [*faults, *error.faults, *await _subscriber_faults(error.services.get("identities"))], []
     except FileError as error:
         return list(error.faults), []
-    faults += await _subscriber_faults(gateway.identities)
+    faults = [*_shared_ports(settings), *_false_folders(settings)]
+    try:
+        gateway = Gateway(settings)
+    except FileError as error:
+        return [*faults, *error.faults], []
+    try:
+        gateway.load()
+    except FileError as error:
+        faults += error.faults
+    try:
+        await gateway.identities.check()
+    except FileError as error:
+        faults += error.faults
     if faults:
         return faults, []
     warnings = gateway.policies.warnings()
@@ -53,14 +59,7 @@ def _is_core_alone(document: Document) -> bool:
 
 
 def _shared_ports(settings: Settings) -> Iterator[Fault]:
-    sections = {
-        "listen": settings.listen,
-        "admin": settings.admin,
-        "internal": settings.internal,
-        "capif.embedded": settings.capif.embedded if settings.capif else None,
-    }
-    listeners = [(name, section.host, section.port) for name, section in sections.items() if section]
-    for (first, first_host, first_port), (name, host, port) in combinations(listeners, 2):
+    for (first, first_host, first_port), (name, host, port) in combinations(settings.addresses().values(), 2):
         if port == first_port and (host == first_host or {host, first_host} & {"0.0.0.0", "::"}):
             yield settings.source.fault(f"`{first}` has port {port} too", *name.split("."), "port")
 
@@ -72,12 +71,3 @@ def _false_folders(settings: Settings) -> Iterator[Fault]:
     for name, folder in folders.items():
         if file := next(filter(os.path.isfile, [folder, *folder.parents]), None):
             yield settings.source.fault(f"{file} is a file, not a folder", *name.split("."), "directory")
-
-
-async def _subscriber_faults(identities: Service | None) -> list[Fault]:
-    try:
-        if isinstance(identities, Identities):
-            await identities.check()
-    except FileError as error:
-        return list(error.faults)
-    return []

@@ -1,23 +1,24 @@
-"""One request on its way through the stages."""
-
-from __future__ import annotations
+"""One request on its way through the stages: `Incoming` from its arrival, `Exchange` once authorized."""
 
 import time
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from random import getrandbits
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from starlette.types import Receive, Scope
 
-if TYPE_CHECKING:
-    from nefgate.common.problems import Problem
-    from nefgate.gateway.catalogue.model import Operation
-    from nefgate.gateway.records.tracing.spans import Trace
-    from nefgate.gateway.runtime import Gateway
-    from nefgate.gateway.server.peer import Peer
-    from nefgate.policies.decide import Decision
-    from nefgate.policies.model import Af, Policy
-    from nefgate.policies.request import Named, Request
+from nefgate.common.messages import Reply
+from nefgate.common.problems import Problem
+from nefgate.gateway.catalogue.model import Operation
+from nefgate.gateway.limits.ticket import Ticket
+from nefgate.gateway.outbound.trace_context import Trace
+from nefgate.gateway.server.peer import Peer
+from nefgate.gateway.server.proxies import Proxies
+from nefgate.policies.decision import Decision
+from nefgate.policies.model import Af, Policy
+from nefgate.policies.request import Named, Request
+from nefgate.policies.rules import Rule
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,67 +31,93 @@ class Caller:
     certificate_bound: bool = False
 
 
-class Exchange:
-    """Each stage fills in its own fields, in the order below. Reading one too early is an error."""
+class Incoming:
+    """A request as it arrived, and what the stages have found out about it.
 
-    # match
-    operation: Operation
-    params: dict[str, str]
-    """The path's parameters, decoded once."""
-    path: str
-    """The path as the AF knows it, encoded again from what was matched."""
+    A request can end at any stage, and is recorded all the same. So each finding starts as None.
+    """
 
-    # authenticate
-    caller: Caller
-
-    # authorize
-    question: Request
-    af: Af
+    operation: Operation | None = None
+    caller: Caller | None = None
+    af: Af | None = None
+    question: Request | None = None
+    """What policy was asked."""
     decision: Decision | None = None
-    rules_tried: tuple[object, ...] = ()
-    """The deny rules that have already been held against a UE's other names."""
-
-    # limit
-    ticket: Any = None
-    """What the limiter must be given back when the request ends."""
-
-    # inspect
-    document: Any = None
-    media_type: str | None = None
-    named: list[Named]
-
-    # translate
-    backend_path: str
-    identifiers: dict[str, str]
-
-    # forward
-    resource: str | None = None
-    """The backend-side path of the resource that the request created or addressed."""
+    """Policy's latest answer."""
+    shadow_limits: tuple[str, ...] = ()
+    """The limits in shadow mode that would have refused it."""
+    backend: str | None = None
     backend_seconds: float | None = None
     trace: Trace | None = None
-
-    # record
     problem: Problem | None = None
     """Why the answer is an error, if it is one."""
 
-    def __init__(self, gateway: Gateway, scope: Scope, receive: Receive) -> None:
-        self.gateway = gateway
+    def __init__(self, scope: Scope, receive: Receive, policy: Policy, proxies: Proxies) -> None:
         self.scope = scope
         self.receive = receive
+        self.policy = policy
+        """Held for the whole request, so that a reload cannot answer half of it."""
         self.started = time.perf_counter()
         self.request_id = f"{getrandbits(96):024x}"  # for finding log lines; it is no secret
-        # Held for the whole request, so that a reload cannot answer half of it.
-        self.policy: Policy = gateway.policies.current
         self.method: str = scope.get("method", "GET")
-        self.raw_path: str = scope["raw_path"].decode("latin-1").removeprefix(gateway.path_prefix)
+        self.raw_path: str = scope["raw_path"].decode("latin-1").removeprefix(scope["root_path"])
+        """Percent-encoded, without the path of `api_root`."""
         self.query: str = scope["query_string"].decode("latin-1")
-        """Percent-encoded. A stage that rewrites a parameter replaces it."""
         self.headers = _join(scope["headers"])
         self.peer: Peer = scope["state"]["peer"]
-        self.source: str = gateway.proxies.source(scope["client"][0], self.headers)
-        self.named = []
+        self.source = proxies.source(scope["client"][0], self.headers)
         self.reply_headers: dict[str, str] = {}
         """Added to the answer, whatever it turns out to be."""
+
+
+@dataclass(slots=True)
+class Target:
+    """What a request's path leads to. A route outside the catalogue adds its own steps."""
+
+    operation: Operation
+    params: dict[str, str]
+    """The path's parameters, decoded once."""
+    query: str = ""
+    check_caller: "Callable[[Exchange], None] | None" = None
+    """Runs once the AF is known, before any limit is used up."""
+    check_body: "Callable[[Exchange], None] | None" = None
+    """Runs once the body is parsed, before policy judges it."""
+    forward: "Callable[[Exchange], Awaitable[Reply]] | None" = None
+    """Runs in place of the API's backend."""
+
+
+class Exchange:
+    """A request of a known AF, for an operation that it may use. Later stages rewrite it for the backend."""
+
+    ticket: Ticket | None = None
+    """What the limiter must be given back when the request ends. None if no limit applies."""
+    document: Any = None
+    """The body's JSON, once it is read."""
+    media_type: str | None = None
+    rules_tried: tuple[Rule, ...] = ()
+    """The deny rules that have already been held against a UE's other names."""
+    resource: str | None = None
+    """The backend-side path of the resource that the request created or addressed."""
+
+    def __init__(self, incoming: Incoming, target: Target, caller: Caller, af: Af, question: Request) -> None:
+        self.incoming = incoming
+        self.method = incoming.method
+        self.request_id = incoming.request_id
+        self.operation = target.operation
+        self.params = target.params
+        self.query = target.query
+        """Percent-encoded. A stage that rewrites a parameter replaces it."""
+        self.caller = caller
+        self.af = af
+        self.question = question
+        self.path = target.operation.path(target.params)
+        """The path as the AF knows it, encoded again from what was matched."""
+        self.backend_path = self.path
+        """The same, with sealed ids opened."""
+        self.named: list[Named] = []
+        """Every UE, slice, callback and so on in the path, the query and the body."""
+        self.identifiers: dict[str, str] = {}
+        """The internal id of each external one that was looked up."""
 
 
 def _join(pairs: list[tuple[bytes, bytes]]) -> dict[str, str]:

@@ -1,35 +1,60 @@
-"""The life of a request on the public port."""
+"""The life of a request on the public port. API calls, acknowledgements and WebSockets all take it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
-from nefgate.gateway.exchange import Exchange
-from nefgate.gateway.stages.authenticate import authenticate, identify
-from nefgate.gateway.stages.authorize import authorize, authorize_named
-from nefgate.gateway.stages.conceal import conceal
-from nefgate.gateway.stages.forward import forward
-from nefgate.gateway.stages.inspect import inspect
-from nefgate.gateway.stages.limit import limit, limit_content, release
-from nefgate.gateway.stages.match import match
-from nefgate.gateway.stages.translate import translate
+from nefgate.gateway.exchange import Exchange, Incoming, Target
+from nefgate.gateway.limits.capacity import Capacity
+from nefgate.gateway.stages.authenticate import Authenticate
+from nefgate.gateway.stages.authorize import Authorize
+from nefgate.gateway.stages.conceal import Conceal
+from nefgate.gateway.stages.forward import Forward
+from nefgate.gateway.stages.inspect import Inspect
+from nefgate.gateway.stages.limit import Limit
+from nefgate.gateway.stages.translate import Translate
 
 
-async def handle(exchange: Exchange) -> Reply:
+@dataclass(frozen=True, slots=True)
+class Pipeline:
     """Each stage returns, or ends the request by raising a `Problem`. Either way, `app.py` records it."""
-    try:
-        match(exchange)
-    except Problem:
-        await identify(exchange)  # a stranger is not told which paths exist
-        raise
-    await authenticate(exchange)
-    await authorize(exchange)
-    try:
-        await limit(exchange)
-        with exchange.gateway.capacity.afs.place(exchange.af.id):
-            await inspect(exchange)
-            await authorize_named(exchange)
-            await limit_content(exchange)
-            await translate(exchange)
-            reply = await forward(exchange)
-            return await conceal(exchange, reply)
-    finally:
-        await release(exchange)
+
+    authenticate: Authenticate
+    authorize: Authorize
+    limit: Limit
+    inspect: Inspect
+    translate: Translate
+    forward: Forward
+    conceal: Conceal
+    capacity: Capacity
+
+    async def handle(self, match: Callable[[Incoming], Target], incoming: Incoming) -> Reply:
+        try:
+            target = match(incoming)
+        except Problem:
+            await self.authenticate.for_any_api(incoming)  # a stranger is not told which paths exist
+            raise
+        exchange = await self.admit(incoming, target)
+        try:
+            await self.limit.call(exchange)
+            with self.capacity.afs.place(exchange.af.id):
+                await self.inspect.run(exchange)
+                if target.check_body:
+                    target.check_body(exchange)
+                await self.authorize.content(exchange)
+                await self.limit.content(exchange)
+                await self.translate.run(exchange)
+                reply = await (target.forward or self.forward.run)(exchange)
+                return await self.conceal.run(exchange, reply)
+        finally:
+            await self.limit.release(exchange)
+
+    async def admit(self, incoming: Incoming, target: Target) -> Exchange:
+        """The checks of the caller. An open WebSocket goes through them again every second."""
+        incoming.operation = target.operation
+        caller = await self.authenticate.for_api(incoming, target.operation.api.name)
+        exchange = await self.authorize.call(incoming, target, caller)
+        if target.check_caller:
+            target.check_caller(exchange)
+        return exchange

@@ -1,23 +1,18 @@
 """The policy in force."""
 
-from __future__ import annotations
-
 import asyncio
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from prometheus_client import Gauge
 
 from nefgate.files.errors import Fault, FileError
+from nefgate.gateway.catalogue.model import Catalogue
 from nefgate.gateway.service import Service
 from nefgate.policies import lint
 from nefgate.policies.load import load_policy
 from nefgate.policies.model import Policy
-
-if TYPE_CHECKING:
-    from nefgate.gateway.catalogue.model import Catalogue
-    from nefgate.gateway.runtime import Gateway
 
 AFS = Gauge(
     "nefgate_policy_afs", "The number of AFs that the policy in force lists.", multiprocess_mode="livemax"
@@ -30,12 +25,17 @@ def policy_warnings(policy: Policy, catalogue: Catalogue) -> list[Fault]:
 
 
 class PolicySource(Service):
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__(gateway)
-        self.current = self._load()
+    current: Policy
 
-    def _load(self) -> Policy:
-        return load_policy(self.gateway.settings.policy, self.gateway.catalogue.apis.keys())
+    def __init__(self, path: Path, catalogue: Catalogue) -> None:
+        self._path = path
+        self._catalogue = catalogue
+
+    def load(self) -> None:
+        self.current = self._read()
+
+    def _read(self) -> Policy:
+        return load_policy(self._path, self._catalogue.apis.keys())
 
     async def start(self) -> None:
         AFS.set(len(self.current.afs))
@@ -44,7 +44,7 @@ class PolicySource(Service):
         return [self.current.path]
 
     async def reload(self) -> None:
-        policy = await asyncio.to_thread(self._load)
+        policy = await asyncio.to_thread(self._read)
         # YAML cut off between two lines is still YAML, and may have lost its deny rules.
         if self.current.closed and not policy.closed:
             message = "looks half-written: the policy in force ends with a `...` line and this one does not"
@@ -53,7 +53,7 @@ class PolicySource(Service):
         AFS.set(len(policy.afs))
 
     def warnings(self) -> list[Fault]:
-        return policy_warnings(self.current, self.gateway.catalogue)
+        return policy_warnings(self.current, self._catalogue)
 
     def status(self) -> dict[str, Any]:
         return {"afs": len(self.current.afs), "default_profile": self.current.default is not None}

@@ -1,26 +1,23 @@
 """The life cycle that the gateway's long-lived parts share."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from starlette.routing import BaseRoute
 
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
-
 
 class Service:
-    """One instance lives in each worker.
+    """One instance lives in each worker. `runtime.py` builds it.
 
-    The constructor loads and checks, raising `FileError` or `SettingError`. It is all that
-    `nefgate check` runs, so it writes nothing and touches neither the network nor the store.
+    The constructor takes the settings and the other parts that the service needs, and cannot fail.
     """
 
-    def __init__(self, gateway: Gateway) -> None:
-        self.gateway = gateway
+    def load(self) -> None:
+        """Read and check files, raising `FileError` or `SettingError`.
+
+        It is all that `nefgate check` runs, so it writes nothing and touches neither network nor store.
+        """
 
     async def start(self) -> None:
         """Connect and begin background work. The internal listener is already serving."""

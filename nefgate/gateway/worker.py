@@ -6,7 +6,6 @@ import logging
 import resource
 import signal
 import socket
-import ssl
 import time
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
@@ -16,13 +15,10 @@ from starlette.types import ASGIApp
 
 from nefgate.common.background import Background
 from nefgate.files.errors import FileError, SettingError
-from nefgate.gateway.admin.app import admin_app
-from nefgate.gateway.app import PublicApp
-from nefgate.gateway.routes.internal import internal_app
-from nefgate.gateway.runtime import Gateway
+from nefgate.gateway.aef.embedded import host_ccf
+from nefgate.gateway.runtime import Gateway, load_gateway
 from nefgate.gateway.server.listener import Listener
 from nefgate.gateway.server.protocols import Bounds
-from nefgate.gateway.server.reload import Reloader
 from nefgate.gateway.server.signals import unless_stopped
 from nefgate.gateway.server.sockets import bind
 from nefgate.gateway.service import StartError
@@ -38,8 +34,7 @@ class Worker:
     def __init__(self, settings: Settings, sockets: Mapping[str, socket.socket]) -> None:
         """`sockets` is as `bind_all` gives it. Without a public one, the worker joins others on that port."""
         self._loaded_ns = time.time_ns()
-        self.gateway = Gateway(settings)
-        self.reloader = Reloader()
+        self.gateway = load_gateway(settings)
         self._settings = settings
         self._sockets = sockets
 
@@ -61,20 +56,21 @@ class Worker:
 
     async def _start(self, stack: AsyncExitStack) -> None:
         gateway, settings, alone = self.gateway, self._settings, "public" in self._sockets
-        admin = admin_app(gateway, self.reloader)
+        admin = gateway.admin_app()
         # Among others, a starting worker leaves the probes to those that are ready.
         if alone:
             await self._listen(stack, admin, "admin")
         stack.callback(gateway.store.close)
         await gateway.store.open()
-        await self._start_core(stack)
+        if gateway.ccf:
+            await host_ccf(stack, gateway.ccf, self._sockets["ccf"])
         stack.push_async_callback(gateway.stop)
         if "internal" in self._sockets:
-            await self._listen(stack, internal_app(gateway), "internal")
+            await self._listen(stack, gateway.internal_app(), "internal")
         await gateway.start()
         background = Background()
         stack.push_async_callback(background.stop)
-        self.reloader.start(gateway.services, self._loaded_ns, background)
+        gateway.reloader.start(gateway.services, self._loaded_ns, background)
         background.every(1, gateway.capacity.publish)
         background.every(2, gateway.store.probe)
 
@@ -83,7 +79,7 @@ class Worker:
             limits.max_connections, limits.max_header_bytes, limits.header_timeout, limits.idle_timeout
         )
         sock = self._sockets.get("public") or bind(settings.listen.host, settings.listen.port, shared=True)
-        public = Listener(PublicApp(gateway), sock, gateway.tls.context, bounds, tls_extension=False)
+        public = Listener(gateway.public_app(), sock, gateway.tls.context, bounds, tls_extension=False)
         stack.push_async_callback(public.stop, settings.listen.drain_timeout)
         await public.start()
         gateway.tls.listener = public
@@ -93,24 +89,8 @@ class Worker:
             await self._listen(stack, admin, "admin")
         log.info("serving %d APIs at %s", len(gateway.served), settings.api_root)
 
-    async def _start_core(self, stack: AsyncExitStack) -> None:
-        if not (self._settings.capif and self._settings.capif.embedded):
-            return
-        from nefgate.capif.ccf.service import Ccf
-        from nefgate.capif.errors import CcfError
-
-        core = self.gateway.core = Ccf(self._settings.capif.embedded)
-        stack.push_async_callback(core.stop)
-        try:
-            await core.start()
-        except CcfError as error:
-            raise StartError(str(error)) from None
-        await self._listen(stack, core.app, "core", core.tls_context())
-
-    async def _listen(
-        self, stack: AsyncExitStack, app: ASGIApp, name: str, tls: ssl.SSLContext | None = None
-    ) -> None:
-        listener = Listener(app, self._sockets[name], tls)
+    async def _listen(self, stack: AsyncExitStack, app: ASGIApp, name: str) -> None:
+        listener = Listener(app, self._sockets[name])
         stack.push_async_callback(listener.stop, linger=name == "internal")
         await listener.start()
 
@@ -118,7 +98,7 @@ class Worker:
 async def serve(worker: Worker, stop: asyncio.Event, lifeline: socket.socket | None = None) -> None:
     """Serve until `stop` is set, or the supervisor at the other end of `lifeline` is gone."""
     loop = asyncio.get_running_loop()
-    loop.add_signal_handler(signal.SIGHUP, worker.reloader.force)
+    loop.add_signal_handler(signal.SIGHUP, worker.gateway.reloader.force)
     if lifeline:
 
         def orphaned() -> None:

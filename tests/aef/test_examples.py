@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from nefgate.gateway.aef.settings import CapifSettings
-from nefgate.gateway.runtime import Gateway as Runtime
+from nefgate.gateway.runtime import load_gateway
 from nefgate.gateway.settings import load_settings
 from tests.harness import ROOT, Gateway
 
@@ -19,7 +19,7 @@ def test_the_example_configuration_and_the_manuals_sections_load(tmp_path, monke
     shutil.copy(files.ca, tmp_path / "capif-ca.crt")
     for name in ("opencapif.yaml", "policy.yaml", "subscribers.csv", "groups.csv"):
         shutil.copy(ROOT / "config" / name, tmp_path)
-    assert Runtime(load_settings(tmp_path / "opencapif.yaml")).capif is not None
+    assert load_gateway(load_settings(tmp_path / "opencapif.yaml")).capif is not None
     blocks = re.findall(r"```yaml\n(.+?)```", (ROOT / "docs/opencapif.md").read_text(), re.DOTALL)
     assert len(blocks) == 2
     for block in blocks:

@@ -17,7 +17,7 @@ from nefgate.files.errors import FileError
 from nefgate.gateway.backends.core.dialects import APIS
 from nefgate.gateway.backends.core.southbound.addresses import api_root, service_root
 from nefgate.gateway.catalogue.load import load_catalogue
-from nefgate.gateway.runtime import Gateway as Runtime
+from nefgate.gateway.runtime import load_gateway
 from nefgate.gateway.settings import load_settings
 from tests.aef.support import ANYONE, unlimited
 from tests.backend.bodies import pfds, qos, routing, watching
@@ -33,7 +33,7 @@ def test_the_example_configuration_loads(tmp_path):
     files.close()
     for name in ("core.yaml", "policy.yaml", "subscribers.csv", "groups.csv"):
         shutil.copy(ROOT / "config" / name, tmp_path)
-    assert len(Runtime(load_settings(tmp_path / "core.yaml")).served) == 6
+    assert len(load_gateway(load_settings(tmp_path / "core.yaml")).served) == 6
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def test_options_that_cannot_work_are_reported_with_their_line(tmp_path, entry, 
     )
     files.close()
     with pytest.raises(FileError, match=rf"nefgate.yaml:\d+: .*{message}"):
-        Runtime(load_settings(files.config_path))
+        load_gateway(load_settings(files.config_path))
 
 
 def test_an_address_is_preferred_to_a_name_except_under_tls():

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.inspection.parsing import parse
 
@@ -12,7 +13,7 @@ from nefgate.gateway.inspection.parsing import parse
 def refusal(raw):
     with pytest.raises(Problem) as raised:
         parse(raw, 64)
-    assert json.loads(raised.value.reply().body)["status"] == 400
+    assert json.loads(Reply.from_problem(raised.value).body)["status"] == 400
     return raised.value
 
 

@@ -7,10 +7,10 @@ from urllib.parse import quote
 
 import pytest
 
+from nefgate.gateway.catalogue.identifiers import LONG_TEXT, windows
 from nefgate.gateway.concealment.addresses import Addresses
 from nefgate.gateway.concealment.scanner import Scanner
 from nefgate.gateway.concealment.view import View
-from nefgate.gateway.identities.patterns import LONG_TEXT, windows
 from tests.harness import GPSI, SUPI, TI, Answer, Gateway, influence
 from tests.identities.conftest import af
 from tests.policy.support import one_af

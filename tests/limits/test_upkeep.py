@@ -43,7 +43,7 @@ def gateway(tmp_path_factory):
 
 @pytest.fixture
 async def parts(gateway):
-    parts = runtime.Gateway(load_settings(gateway.config_path))
+    parts = runtime.load_gateway(load_settings(gateway.config_path))
     await parts.backends.start()
     await parts.limiter.start()
     yield parts

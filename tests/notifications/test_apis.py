@@ -1,29 +1,31 @@
 """Every API and callback member of 3GPP's files, and backends that live in the gateway's process."""
 
+import asyncio
+from contextlib import closing
+
 import pytest
 
 from nefgate.gateway.catalogue.load import load_catalogue
 from nefgate.gateway.catalogue.members import find
 from nefgate.gateway.notifications.apis import DELIVERY
+from nefgate.gateway.runtime import load_gateway
+from nefgate.gateway.settings import load_settings
 from nefgate.policies.request import Kind
 from tests.harness import GPSI, SUPI, Answer, eventually, influence, shared
 from tests.harness.openapi import spec
 from tests.notifications.support import SUBSCRIPTIONS, WEBSOCKET, Site, arrived, event, notify, policy, take
 
 PLUGIN = """
-from nefgate.gateway.backends.contract import Backend
-from nefgate.common.messages import Reply
+from nefgate.plugins import Backend, Reply
 
 class Eager(Backend):
     url = None
 
     async def handle(self, call):
         context, order = self.context, call.document["afAppId"]
-        if order == "release":
-            await context.gateway.release_af(call.af)
         url = self.url = call.document.get("notificationDestination", self.url)
         if order == "locate":
-            url = f"{context.gateway.internal_url}/to-af/3gpp-mo-lcs-notify/{call.af}"
+            url = f"{context.callback_root.partition('/backends/')[0]}/to-af/3gpp-mo-lcs-notify/{call.af}"
         reply = await context.notify(url, {"supi": "imsi-001010000000001", "afAckUri": "http://127.0.0.1:%d/"})
         document = {**call.document, "afTransId": str(reply.status)}
         return Reply(201, document, {"location": f"{call.path}/{call.request_id}"})
@@ -90,7 +92,9 @@ def test_every_callback_member_of_the_openapi_files_is_swapped(northbound, site,
     }
 
 
-def test_a_plugin_notifies_without_http_and_a_released_af_loses_its_queue(tmp_path, nef, af, second_af):
+def test_a_plugin_notifies_without_http_and_a_released_af_loses_its_queue(
+    tmp_path, nef, af, second_af, monkeypatch
+):
     rules = policy(pseudonyms=True, destinations={"3gpp-mo-lcs-notify": second_af.url})
     site = Site(tmp_path, nef, {"answer_wait": 20}, policy=rules, backends={"nef": {"type": "eager:Eager"}})
     site.write("eager.py", PLUGIN % nef.port)
@@ -119,7 +123,10 @@ def test_a_plugin_notifies_without_http_and_a_released_af_loses_its_queue(tmp_pa
         )
 
         eventually(lambda: site.metric("nefgate_notifications_queued") == 1)
-        assert order("release") == "404"
+        monkeypatch.syspath_prepend(site.directory)
+        with closing((parts := load_gateway(load_settings(site.config_path))).store):
+            asyncio.run(parts.notifications.release_af("video-co"))
+        assert order("notify") == "404"
         eventually(lambda: site.metric("nefgate_notifications_queued") == 0)
 
 

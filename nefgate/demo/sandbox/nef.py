@@ -39,9 +39,9 @@ class SandboxNef:
             async with self._turn:
                 reply = await asyncio.to_thread(self._transact, operation, params, document, request)
         except orjson.JSONDecodeError:
-            reply = Problem(400, "INVALID_MSG_FORMAT", "Send JSON.").reply()
+            reply = Reply.from_problem(Problem(400, "INVALID_MSG_FORMAT", "Send JSON."))
         except Problem as problem:
-            reply = problem.reply()
+            reply = Reply.from_problem(problem)
         response = Response(
             reply.content(), reply.status, {"content-type": "application/json", **reply.headers}
         )

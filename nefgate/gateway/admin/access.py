@@ -14,7 +14,7 @@ from starlette.requests import Request
 from nefgate.common.problems import Problem
 from nefgate.files.hosts import is_loopback
 from nefgate.gateway.admin.board import Board
-from nefgate.gateway.settings import AdminSettings
+from nefgate.gateway.admin.settings import AdminSettings
 
 GUESS_SECONDS = 60
 GUESSES_OF_ONE = 10

@@ -1,25 +1,18 @@
 """The application of the admin port: metrics, probes and the console."""
 
-from __future__ import annotations
-
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping, Sequence
 
 from prometheus_client import REGISTRY, CollectorRegistry, multiprocess
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from starlette.applications import Starlette
-from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
 from nefgate.common.problems import Problem
-from nefgate.gateway.admin.console import console_routes
-from nefgate.gateway.routes.internal import answer_problem
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
-    from nefgate.gateway.server.reload import Reloader
+from nefgate.gateway.server.problem_app import problem_app
+from nefgate.gateway.service import Service
 
 
 def registry() -> CollectorRegistry:
@@ -31,7 +24,9 @@ def registry() -> CollectorRegistry:
     return merged
 
 
-def admin_app(gateway: Gateway, reloader: Reloader) -> Starlette:
+def admin_app(
+    services: Mapping[str, Service], is_ready: Callable[[], bool], console: Sequence[Route]
+) -> Starlette:
     def metrics(request: Request) -> Response:  # not async, so Starlette runs it on a thread
         return Response(generate_latest(registry()), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
@@ -40,17 +35,11 @@ def admin_app(gateway: Gateway, reloader: Reloader) -> Starlette:
 
     async def readiness(request: Request) -> Response:
         # A failing backend or store does not count: every node would leave the load balancer at once.
-        if not gateway.ready:
+        if not is_ready():
             raise Problem(503, "NOT_READY", "The gateway is starting or draining.")
-        if waiting := [
-            name for name, part in gateway.services.items() if part.status().get("ready") is False
-        ]:
+        if waiting := [name for name, part in services.items() if part.status().get("ready") is False]:
             raise Problem(503, "NOT_READY", f"Waiting for: {', '.join(waiting)}.")
         return JSONResponse({"status": "ready"})
 
     routes = [Route("/metrics", metrics), Route("/healthz", health), Route("/readyz", readiness)]
-    gateway.reporter.reloader = reloader
-    routes += console_routes(gateway)
-    return Starlette(
-        routes=routes, exception_handlers={Problem: answer_problem, HTTPException: answer_problem}
-    )
+    return problem_app([*routes, *console], redirect_slashes=True)

@@ -3,51 +3,57 @@
 The public port and the CAPIF registration report their own, since they hold them in memory.
 """
 
-from __future__ import annotations
-
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from cryptography import x509
 from pydantic import BaseModel
 
 from nefgate.common.background import Background
 from nefgate.common.metrics import CERTIFICATE_EXPIRY
+from nefgate.gateway.backends.registry import Backends
+from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.service import Service
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
 
 READ_SECONDS = 10
 
 
 class CertificateWatch(Service):
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__(gateway)
+    def __init__(
+        self,
+        sections: Mapping[str, object],
+        ccf_directory: Path | None,
+        backends: Backends,
+        identities: Identities,
+        services: Iterable[Service],
+    ) -> None:
+        """`sections` are the settings, by name, that may hold a `cert`."""
+        self._sections = sections
+        self._ccf_directory = ccf_directory
+        self._backends = backends
+        self._identities = identities
+        self._services = services
         self._background = Background()
         self._changing: dict[str, Path] = {}
 
     async def start(self) -> None:
-        gateway, settings = self.gateway, self.gateway.settings
-        files = {
-            **dict(_certificates("notifications", settings.notifications)),
-            **dict(_certificates("tracing", settings.tracing)),
-        }
-        for name, backend in gateway.backends.by_name.items():
+        files: dict[str, Path] = {}
+        for name, section in self._sections.items():
+            files.update(_certificates(name, section))
+        for name, backend in self._backends.by_name.items():
             files.update(_certificates(f"backend_{name}", backend.options))
-        for number, resolver in enumerate(gateway.identities.chain.resolvers):
+        for number, resolver in enumerate(self._identities.chain.resolvers):
             files.update(_certificates(f"resolver_{number}", resolver.options))
         await asyncio.to_thread(_export, files)
         # A file that nothing reloads is read once: its first content is the one in use.
-        reloaded = {path for service in gateway.services.values() for path in service.watched()}
+        reloaded = {path for service in self._services for path in service.watched()}
         self._changing = {label: path for label, path in files.items() if path in reloaded}
-        if settings.capif and (core := settings.capif.embedded):
-            self._changing["embedded_core"] = core.directory / "core-server.crt"
-            self._changing["embedded_core_client"] = core.directory / "core-client.crt"
-            self._changing["embedded_core_ca"] = core.directory / "ca.crt"
+        if directory := self._ccf_directory:
+            self._changing["embedded_core"] = directory / "core-server.crt"
+            self._changing["embedded_core_client"] = directory / "core-client.crt"
+            self._changing["embedded_core_ca"] = directory / "ca.crt"
         if self._changing:
             self._background.every(READ_SECONDS, self._read)
 

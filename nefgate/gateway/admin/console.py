@@ -1,12 +1,10 @@
 """The console's routes: one page, its files, and the JSON that it reads."""
 
-from __future__ import annotations
-
 import socket
 from collections.abc import Awaitable, Callable
 from importlib.metadata import version
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import orjson
 from pydantic import ValidationError
@@ -17,11 +15,9 @@ from starlette.routing import Route
 from nefgate.common.problems import Problem
 from nefgate.gateway.admin.access import Access
 from nefgate.gateway.admin.explainer import Explainer
-from nefgate.gateway.admin.overview import View, overview
-from nefgate.gateway.routes.internal import answer_problem
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
+from nefgate.gateway.admin.overview import Overview, View
+from nefgate.gateway.catalogue.served import ServedApis
+from nefgate.gateway.server.problem_app import answer_problem
 
 Handler = Callable[[Request], Awaitable[Response]]
 
@@ -42,10 +38,10 @@ HEADERS = {
 _MEDIA_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 
-def console_routes(gateway: Gateway) -> list[Route]:
-    access = Access(gateway.settings.admin, gateway.reporter.board)
-    explainer = Explainer(gateway)
-    node = _describe_node(gateway)
+def console_routes(
+    access: Access, overview: Overview, explainer: Explainer, api_root: str, served: ServedApis
+) -> list[Route]:
+    node = _describe_node(api_root, served)
 
     async def about(request: Request) -> Response:
         return _json(node)
@@ -56,7 +52,7 @@ def console_routes(gateway: Gateway) -> list[Route]:
         except ValidationError as error:
             invalid = [(str(fault["loc"][0]), fault["msg"]) for fault in error.errors()]
             raise Problem(400, "INVALID_QUERY", "Check the query's parameters.", invalid=invalid) from None
-        return _json(await overview(gateway, view))
+        return _json(await overview.read(view))
 
     async def explain(request: Request) -> Response:
         return _json(await explainer.answer(request))
@@ -95,12 +91,12 @@ def _static_files() -> dict[str, Handler]:
     }
 
 
-def _describe_node(gateway: Gateway) -> dict[str, Any]:
-    apis = [api for name, api in gateway.catalogue.apis.items() if name in gateway.served and not api.to_af]
+def _describe_node(api_root: str, served: ServedApis) -> dict[str, Any]:
+    apis = [api for api in served.values() if not api.to_af]
     return {
         "version": version("nefgate"),
         "host": socket.gethostname(),
-        "api_root": gateway.settings.api_root,
+        "api_root": api_root,
         "paths": sorted({api.root + operation.template for api in apis for operation in api.operations}),
     }
 

@@ -1,20 +1,19 @@
 """The console's form: what the policy in force says to a request that is never sent."""
 
-from __future__ import annotations
-
 import asyncio
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import quote
 
 from starlette.requests import ClientDisconnect, Request
 
 from nefgate.common.problems import Problem
+from nefgate.gateway.catalogue.model import Catalogue
+from nefgate.gateway.catalogue.served import ServedApis
 from nefgate.gateway.inspection.parsing import parse
+from nefgate.gateway.policy_source import PolicySource
 from nefgate.gateway.policy_tools.explain import explain
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
+from nefgate.gateway.server.settings import RequestSettings
 
 MAX_BYTES = 64 * 1024
 MAX_CHECKS = 200
@@ -25,8 +24,19 @@ _ORIGIN = re.compile(r"^https?://[^/?]*")
 class Explainer:
     """It is given no resolver, so it cannot tell a SUPI, who is a subscriber, or which names go together."""
 
-    def __init__(self, gateway: Gateway) -> None:
-        self._gateway = gateway
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        served: ServedApis,
+        policies: PolicySource,
+        limits: RequestSettings,
+        path_prefix: str,
+    ) -> None:
+        self._catalogue = catalogue
+        self._served = served
+        self._policies = policies
+        self._limits = limits
+        self._path_prefix = path_prefix
         self._places = asyncio.Semaphore(MAX_AT_ONCE)
 
     async def answer(self, request: Request) -> dict[str, Any]:
@@ -41,7 +51,7 @@ class Explainer:
         # No form on another site can send this type.
         if request.headers.get("content-type", "").partition(";")[0].strip() != "application/json":
             raise Problem(415, "UNSUPPORTED_MEDIA_TYPE", "Send the question as application/json.")
-        limits, body = self._gateway.settings.requests, b""
+        limits, body = self._limits, b""
         try:
             async with asyncio.timeout(limits.body_timeout):
                 async for chunk in request.stream():
@@ -55,17 +65,17 @@ class Explainer:
         return question
 
     def _explain(self, question: dict[str, Any]) -> dict[str, Any]:
-        gateway, policy = self._gateway, self._gateway.policies.current
+        policy = self._policies.current
         if isinstance(path := question.get("path"), str):
             invoker = str(question.get("invoker"))
             own = quote(af.id if (af := policy.af_of(invoker)) else invoker, safe="")
-            path = _ORIGIN.sub("", path).removeprefix(gateway.path_prefix)
+            path = _ORIGIN.sub("", path).removeprefix(self._path_prefix)
             path = "/" + path.removeprefix("/").replace("{afId}", own).replace("{scsAsId}", own)
             question["path"] = path
-        answer = explain(policy, gateway.catalogue, question)
+        answer = explain(policy, self._catalogue, question)
         if answer["verdict"] == "invalid":
             return answer
-        if answer["api"] not in gateway.served:
+        if answer["api"] not in self._served:
             reason = f"404: No backend serves {answer['api']} here."
             return {
                 "verdict": "invalid",

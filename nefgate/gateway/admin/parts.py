@@ -1,18 +1,24 @@
 """The state of the gateway's parts in an operator's words, for one worker and for the node."""
 
-from __future__ import annotations
-
 import re
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any, Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
 from nefgate.common.metrics import CERTIFICATE_EXPIRY
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
-    from nefgate.gateway.server.reload import Watch
+from nefgate.gateway.aef.service import CapifProvider
+from nefgate.gateway.backends.registry import Backends
+from nefgate.gateway.catalogue.served import ServedApis
+from nefgate.gateway.credentials.service import Credentials
+from nefgate.gateway.identities.service import Identities
+from nefgate.gateway.limits.limiter import Limiter
+from nefgate.gateway.notifications.service import Notifications
+from nefgate.gateway.policy_source import PolicySource
+from nefgate.gateway.server.reload import Reloader, Watch
+from nefgate.gateway.state.store import Store
+from nefgate.gateway.validation.service import Validator
 
 Level = Literal["off", "ok", "warning", "down"]
 LEVELS: tuple[Level, ...] = ("off", "ok", "warning", "down")
@@ -31,19 +37,33 @@ class Part(TypedDict):
     facts: list[tuple[str, str]]
 
 
-def of_worker(gateway: Gateway, watches: Sequence[Watch]) -> list[Part]:
-    return [
-        _capif(gateway),
-        *_backends(gateway),
-        _limiter(gateway.limiter.status()),
-        _store(gateway),
-        _notifications(gateway.notifications.status()),
-        _reloads(watches),
-        _policy(gateway),
-        _subscribers(gateway),
-        _token_keys(gateway.credentials.status()),
-        _certificates(),
-    ]
+@dataclass(frozen=True, slots=True)
+class WorkerParts:
+    capif: CapifProvider | None
+    backends: Backends
+    served: ServedApis
+    limiter: Limiter
+    store: Store
+    notifications: Notifications
+    reloader: Reloader
+    policies: PolicySource
+    validator: Validator
+    identities: Identities
+    credentials: Credentials
+
+    def describe(self) -> list[Part]:
+        return [
+            _capif(self.capif),
+            *_backends(self.backends, self.served),
+            _limiter(self.limiter.status()),
+            _store(self.store),
+            _notifications(self.notifications.status()),
+            _reloads(self.reloader.watches),
+            _policy(self.policies, self.validator),
+            _subscribers(self.identities),
+            _token_keys(self.credentials.status()),
+            _certificates(),
+        ]
 
 
 def of_node(reports: Sequence[Sequence[Part]], workers: int) -> list[Part]:
@@ -63,10 +83,10 @@ def of_node(reports: Sequence[Sequence[Part]], workers: int) -> list[Part]:
     return [*parts, _part("Workers", level, f"{running} of {workers} reporting", {})]
 
 
-def _capif(gateway: Gateway) -> Part:
-    if gateway.capif is None:
+def _capif(capif: CapifProvider | None) -> Part:
+    if capif is None:
         return _part("CAPIF", "off", "Not configured", {})
-    status = gateway.capif.status()
+    status = capif.status()
     states: dict[str, tuple[Level, str]] = {
         "ok": ("ok", f"{_count(status['published_apis'], 'API')}, {_count(status['invokers'], 'invoker')}"),
         "degraded": ("warning", "No answer from the core; serving what it last said"),
@@ -79,24 +99,23 @@ def _capif(gateway: Gateway) -> Part:
     return _part("CAPIF", level, summary, status)
 
 
-def _backends(gateway: Gateway) -> Iterator[Part]:
-    for name, backend in gateway.backends.by_name.items():
+def _backends(backends: Backends, served: ServedApis) -> Iterator[Part]:
+    for name, backend in backends.by_name.items():
         title = f"Backend {name}"
         if (status := _ask(backend)) is None:
             yield _part(title, "warning", "It cannot report its state", {})
             continue
         peers = status.get("upstreams") or status.get("functions")
         silent = [str(peer) for peer, up in peers.items() if not up] if isinstance(peers, dict) else []
-        kind = gateway.settings.backends[name].type
+        kind = backends.type_of(name)
         if silent:
             level: Level = "down" if len(silent) == len(peers or ()) else "warning"
             yield _part(title, level, f"No answer from {', '.join(silent)}", status)
         elif not status.get("healthy", True):
             yield _part(title, "down", "Unhealthy", status)
         else:
-            apis = gateway.catalogue.apis
-            served = sum(api in gateway.served and not apis[api].to_af for api in backend.context.apis)
-            yield _part(title, "ok", f"{kind}, {_count(served, 'API')}", status)
+            apis = sum(api in served and not served[api].to_af for api in backend.context.apis)
+            yield _part(title, "ok", f"{kind}, {_count(apis, 'API')}", status)
 
 
 def _limiter(status: dict[str, Any]) -> Part:
@@ -107,9 +126,9 @@ def _limiter(status: dict[str, Any]) -> Part:
     return _part("Limiter", "down", "Redis is down; requests under a limit are refused", {})
 
 
-def _store(gateway: Gateway) -> Part:
-    kind = "PostgreSQL" if gateway.store.postgresql else "SQLite"
-    if gateway.store.healthy:
+def _store(store: Store) -> Part:
+    kind = "PostgreSQL" if store.postgresql else "SQLite"
+    if store.healthy:
         return _part("State store", "ok", kind, {})
     return _part("State store", "down", f"{kind} is failing; see the log", {})
 
@@ -138,15 +157,15 @@ def _reload_error(watch: Watch) -> str:
     return _LIKE_A_SUBSCRIBER.sub("…", watch.error or "")
 
 
-def _policy(gateway: Gateway) -> Part:
-    status = gateway.policies.status()
+def _policy(policies: PolicySource, validator: Validator) -> Part:
+    status = policies.status()
     summary = _count(status["afs"], "AF") + (" and a default profile" if status["default_profile"] else "")
-    facts = {"file": gateway.policies.current.path.name, "validation": gateway.validator.status()["mode"]}
+    facts = {"file": policies.current.path.name, "validation": validator.status()["mode"]}
     return _part("Policy", "ok", summary, facts)
 
 
-def _subscribers(gateway: Gateway) -> Part:
-    if (status := _ask(gateway.identities)) is None:
+def _subscribers(identities: Identities) -> Part:
+    if (status := _ask(identities)) is None:
         return _part("Subscribers", "warning", "A resolver cannot report its state", {})
     if not (resolvers := status["resolvers"]):
         return _part("Subscribers", "off", "No resolver", {})

@@ -1,18 +1,14 @@
 """Recent requests that were refused or failed: as a worker collects them, and as the node keeps them."""
 
-from __future__ import annotations
-
 import time
 from sqlite3 import Connection
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import orjson
 
 from nefgate.files.text import printable
-
-if TYPE_CHECKING:
-    from nefgate.gateway.catalogue.model import Operation
-    from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.catalogue.model import Operation
+from nefgate.gateway.exchange import Incoming
 
 MAX_KINDS = 256
 """In each worker between two reports, and on the board."""
@@ -34,25 +30,24 @@ class Refusals:
     def __init__(self) -> None:
         self._kinds: Kinds = {}
 
-    def add(self, exchange: Exchange, status: int) -> None:
-        problem, decision = exchange.problem, exchange.decision
+    def add(self, incoming: Incoming, status: int) -> None:
+        problem, decision = incoming.problem, incoming.decision
         if problem is None:
             return
         rule = reason = None
         if decision and not decision.allowed:  # also the deny rule behind a 404, which the AF is not told
             rule, reason = decision.rule, decision.reason
-        elif problem.rule and exchange.backend_seconds is None:
+        elif problem.rule and incoming.backend_seconds is None:
             rule = problem.rule
-        # A request that ended early lacks the fields of later stages.
-        af, caller = getattr(exchange, "af", None), getattr(exchange, "caller", None)
-        operation = getattr(exchange, "operation", None)
+        af, caller = incoming.af, incoming.caller
+        operation = incoming.operation
         kind = (af and af.id, caller and caller.invoker, operation, status, problem.cause, rule, reason)
         kinds, now = self._kinds, time.time()
         earlier = kinds.pop(kind, None)
         if earlier is None and len(kinds) >= MAX_KINDS:
             del kinds[next(iter(kinds))]
         count, since = (earlier[0] + 1, earlier[1]) if earlier else (1, now)
-        kinds[kind] = (count, since, now, exchange.source, exchange.request_id)
+        kinds[kind] = (count, since, now, incoming.source, incoming.request_id)
 
     def take(self) -> Kinds:
         taken, self._kinds = self._kinds, {}

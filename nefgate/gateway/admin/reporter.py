@@ -1,13 +1,10 @@
 """Each worker puts what it knows on the board, so that any of them can answer for the node."""
 
-from __future__ import annotations
-
 import asyncio
 import os
 import time
 from contextlib import suppress
 from sqlite3 import Connection
-from typing import TYPE_CHECKING
 
 import orjson
 
@@ -17,19 +14,15 @@ from nefgate.gateway.admin import parts, refusals, traffic
 from nefgate.gateway.admin.board import Board
 from nefgate.gateway.service import Service
 
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
-    from nefgate.gateway.server.reload import Reloader
-
 SILENT_SECONDS = 10
 """A worker that has not reported for this long is dead or stuck."""
 
 
 class Reporter(Service):
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__(gateway)
-        self.board = Board(gateway.settings.listen.workers)
-        self.reloader: Reloader | None = None
+    def __init__(self, board: Board, worker_parts: parts.WorkerParts, collected: refusals.Refusals) -> None:
+        self._board = board
+        self._worker_parts = worker_parts
+        self._collected = collected
         self._sampler = traffic.Sampler()
         self._slot = traffic.slot_at(time.time())
         self._refusals: refusals.Kinds = {}
@@ -43,7 +36,9 @@ class Reporter(Service):
             return
         await self._background.stop()
         with suppress(Problem):
-            await self.board.write(lambda db: db.execute("DELETE FROM workers WHERE pid = ?", (os.getpid(),)))
+            await self._board.write(
+                lambda db: db.execute("DELETE FROM workers WHERE pid = ?", (os.getpid(),))
+            )
 
     async def _report_on_the_second(self) -> None:
         """On the clock's seconds, so that all workers cut their slots at the same moment."""
@@ -52,9 +47,9 @@ class Reporter(Service):
         ended = traffic.slot_at(now) - 1
         if sampling := traffic.slot_at(now) != self._slot:
             await self._sampler.sample()
-        state = parts.of_worker(self.gateway, self.reloader.watches if self.reloader else ())
+        state = self._worker_parts.describe()
         # What the board did not take is offered again, while newer refusals wait in their own bounds.
-        self._refusals = self._refusals or self.gateway.refusals.take()
+        self._refusals = self._refusals or self._collected.take()
 
         def write(db: Connection) -> None:
             db.execute("DELETE FROM workers WHERE abs(time - ?) > ?", (now, SILENT_SECONDS))
@@ -64,7 +59,7 @@ class Reporter(Service):
             if sampling:
                 traffic.save(db, ended, self._sampler.unsent)
 
-        await self.board.write(write)
+        await self._board.write(write)
         self._refusals = {}
         if sampling:
             self._slot, self._sampler.unsent = ended + 1, {}

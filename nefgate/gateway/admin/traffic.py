@@ -6,7 +6,7 @@ from sqlite3 import Connection
 
 import orjson
 
-from nefgate.gateway.stages.record import REQUESTS
+from nefgate.gateway.records.metrics import REQUESTS
 
 SLOT_SECONDS = 5
 SLOTS = 60

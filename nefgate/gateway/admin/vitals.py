@@ -30,18 +30,17 @@ SAMPLE_SECONDS = 2
 
 
 class Vitals(Service):
-    _background: Background | None = None
-    _cpu = 0.0
+    def __init__(self) -> None:
+        self._background = Background()
+        self._cpu = 0.0
 
     async def start(self) -> None:
         BUILD.labels(version("nefgate")).set(1)
         STARTED.set(time.time())
-        self._background = Background()
         self._background.every(SAMPLE_SECONDS, self._sample)
 
     async def stop(self) -> None:
-        if self._background:
-            await self._background.stop()
+        await self._background.stop()
 
     async def _sample(self) -> None:
         earlier, self._cpu = self._cpu, time.process_time()

@@ -1,25 +1,22 @@
 """The served APIs, as CAPIF describes them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nefgate.capif.provider.publishing import Resource, ServiceApi, describe
 from nefgate.gateway.catalogue.model import Api, Operation
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
+from nefgate.gateway.catalogue.served import ServedApis
 
 
-def descriptions(gateway: Gateway, aef_id: str, security_methods: Sequence[str]) -> dict[str, dict[str, Any]]:
-    root = gateway.settings.api_root
-    return {api.name: describe(_outline(api), aef_id, root, security_methods) for api in invocable(gateway)}
+def descriptions(
+    served: ServedApis, root: str, aef_id: str, security_methods: Sequence[str]
+) -> dict[str, dict[str, Any]]:
+    return {api.name: describe(_outline(api), aef_id, root, security_methods) for api in invocable(served)}
 
 
-def invocable(gateway: Gateway) -> list[Api]:
+def invocable(served: ServedApis) -> list[Api]:
     """An API that the network calls on an AF has nothing for an invoker to discover."""
-    return [api for api in gateway.served.values() if not api.to_af]
+    return [api for api in served.values() if not api.to_af]
 
 
 def _outline(api: Api) -> ServiceApi:

@@ -1,20 +1,17 @@
 """The subscription to the core's events, one for each address at which gateways listen."""
 
-from __future__ import annotations
-
 import asyncio
 import socket
 import time
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 import orjson
 from starlette.requests import ClientDisconnect, Request
 
 from nefgate.capif.provider import exposure
 from nefgate.gateway.aef.link import Link
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
+from nefgate.gateway.state.store import Store
 
 PATH = "/capif-events"
 KEY = "capif/subscriptions"
@@ -24,21 +21,21 @@ RENEW_SECONDS = 60
 ABANDONED_SECONDS = 5 * RENEW_SECONDS
 
 
-async def callback_secret(gateway: Gateway) -> str:
-    return (await gateway.store.secret("capif-events")).hex()
+async def callback_secret(store: Store) -> str:
+    return (await store.secret("capif-events")).hex()
 
 
-async def keep_subscribed(gateway: Gateway, link: Link) -> None:
+async def keep_subscribed(store: Store, link: Link, internal_url: str, state_directory: Path) -> None:
     """Call in the registrar's turn. A core neither lists subscriptions nor detects a repeat."""
-    store, now = gateway.store, time.time()
-    node = f"{socket.gethostname()}:{gateway.settings.state.directory}"
+    now = time.time()
+    node = f"{socket.gethostname()}:{state_directory}"
     saved: dict[str, dict[str, Any]] = await store.get(KEY) or {}
     ours = {root: each for root, each in saved.items() if each["aef"] == link.aef_id}
-    root = str(gateway.internal_url).rstrip("/")
+    root = internal_url.rstrip("/")
     if root in ours:
         subscription = ours[root]["id"]
     else:
-        subscription = await exposure.subscribe(link.client, f"{root}{PATH}/{await callback_secret(gateway)}")
+        subscription = await exposure.subscribe(link.client, f"{root}{PATH}/{await callback_secret(store)}")
     ours[root] = {"id": subscription, "aef": link.aef_id, "node": node, "seen": now}
     await store.put(KEY, ours)
     for other, each in list(ours.items()):

@@ -1,27 +1,34 @@
 """Releasing an AF's resources once its last invoker has left. It cannot be undone, so any doubt stops it."""
 
-from __future__ import annotations
-
 import logging
 import time
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from nefgate.capif.errors import CcfError
 from nefgate.capif.provider import exposure, publishing
 from nefgate.gateway.aef.ledger import Ledger
 from nefgate.gateway.aef.link import Link
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
+from nefgate.gateway.policy_source import PolicySource
+from nefgate.gateway.state.store import Store
 
 log = logging.getLogger(__name__)
 
 
 class Offboarding:
-    def __init__(self, gateway: Gateway, link: Link, ledger: Ledger, release_after: float | None) -> None:
-        self._gateway = gateway
+    def __init__(
+        self,
+        store: Store,
+        policies: PolicySource,
+        link: Link,
+        ledger: Ledger,
+        release_af: Callable[[str], Awaitable[None]],
+        release_after: float | None,
+    ) -> None:
+        self._store = store
+        self._policies = policies
+        self._release_af = release_af
         self._link = link
         self._ledger = ledger
         self._release_after = release_after
@@ -32,7 +39,7 @@ class Offboarding:
         due = [invoker for invoker, each in standings if each.offboarded and each.offboarded <= before]
         failure: Exception | None = None
         for invoker in due:
-            if self._ledger.error or not await self._gateway.store.claim("capif/offboarding", 10):
+            if self._ledger.error or not await self._store.claim("capif/offboarding", 10):
                 return
             try:
                 with suppress(CcfError):
@@ -46,15 +53,13 @@ class Offboarding:
         mark, standing = self._ledger.mark(), self._ledger.standings.get(invoker)
         if standing is None or standing.offboarded is None:
             return
-        af = self._gateway.policies.current.af_of(invoker)
+        af = self._policies.current.af_of(invoker)
         if af is not None and self._release_after is not None:
             if not await self._all_gone({invoker, *af.invokers}):
                 log.info("the invoker %s was offboarded; the AF %s still has one", invoker, af.id)
-            elif (
-                current := self._gateway.policies.current.af_of(invoker)
-            ) and current.invokers == af.invokers:
+            elif (current := self._policies.current.af_of(invoker)) and current.invokers == af.invokers:
                 log.warning("the last invoker of the AF %s was offboarded: releasing its resources", af.id)
-                await self._gateway.release_af(af.id)
+                await self._release_af(af.id)
             else:
                 return  # the policy changed while the core was asked
         await self._ledger.record({invoker: replace(standing, released=True)}, mark)

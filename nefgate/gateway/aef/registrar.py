@@ -1,15 +1,14 @@
 """Keeping the one registration that all workers and nodes share, and its published APIs."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from nefgate.capif.ccf.service import Ccf
 from nefgate.capif.errors import CcfError
 from nefgate.capif.provider import management, publishing
 from nefgate.capif.provider.client import CcfClient
@@ -18,10 +17,8 @@ from nefgate.gateway.aef.descriptions import descriptions
 from nefgate.gateway.aef.ledger import Ledger
 from nefgate.gateway.aef.link import Link
 from nefgate.gateway.aef.settings import CapifSettings
-from nefgate.gateway.state.store import StoreError
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
+from nefgate.gateway.catalogue.served import ServedApis
+from nefgate.gateway.state.store import Store, StoreError
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +28,20 @@ _SAVE_ATTEMPTS = 60
 
 
 class Registrar:
-    def __init__(self, gateway: Gateway, settings: CapifSettings, link: Link, ledger: Ledger) -> None:
-        self._gateway = gateway
+    def __init__(
+        self,
+        settings: CapifSettings,
+        api_root: str,
+        served: ServedApis,
+        store: Store,
+        link: Link,
+        ledger: Ledger,
+        embedded: Ccf | None,
+    ) -> None:
+        self._api_root = api_root
+        self._served = served
+        self._store = store
+        self._embedded = embedded
         self._settings = settings
         self._link = link
         self._ledger = ledger
@@ -41,7 +50,7 @@ class Registrar:
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:
         """One process at a time changes anything at the core, and starts from the latest state."""
-        async with self._gateway.store.lock("capif/registration", wait=120):
+        async with self._store.lock("capif/registration", wait=120):
             await self._ledger.sync()
             yield
 
@@ -50,7 +59,7 @@ class Registrar:
         async with self.turn():
             if self._link.registration is not None:
                 return
-            store, name = self._gateway.store, self._settings.name
+            store, name = self._store, self._settings.name
             token, source, authority = await self._onboarding_token()
             # Saved before it is sent. Should the answer be lost, the core knows a repeat by its regSec.
             if earlier := await store.get(DRAFT):
@@ -67,7 +76,7 @@ class Registrar:
             registration = await management.register(client, draft, token, source)
         except CcfError as error:
             if not repeat and error.had_no_effect:
-                await self._gateway.store.delete(DRAFT)
+                await self._store.delete(DRAFT)
             elif repeat and error.status in (400, 403, 409):
                 raise CcfError(
                     f"{error}. An earlier attempt was cut short, and may have left a provider without APIs "
@@ -78,14 +87,18 @@ class Registrar:
         finally:
             await client.close()
         await self._save(registration, anew=True)
-        await self._gateway.store.delete(DRAFT)
+        await self._store.delete(DRAFT)
         log.info("registered with the CAPIF core as the AEF %s", registration.id_of("AEF"))
 
     async def _onboarding_token(self) -> tuple[str, str, str | None]:
         """The token, where it came from, and the CA that came with it."""
         settings, endpoint = self._settings, self._link.endpoint
-        if (core := self._gateway.core) is not None:
-            return await core.onboarding_token("provider"), "the embedded core's onboarding token", None
+        if self._embedded is not None:
+            return (
+                await self._embedded.onboarding_token("provider"),
+                "the embedded core's onboarding token",
+                None,
+            )
         if settings.onboarding_token:
             return settings.onboarding_token.get_secret_value(), "capif.onboarding_token", None
         if not settings.username or not settings.password:
@@ -110,7 +123,9 @@ class Registrar:
             # What looked lost may have been unpublished by a node with a newer configuration.
             if only_if_lost and self._link.own_ids <= await publishing.published_ids(client):
                 return
-            wanted = descriptions(self._gateway, self._link.aef_id, self._settings.security_methods)
+            wanted = descriptions(
+                self._served, self._api_root, self._link.aef_id, self._settings.security_methods
+            )
             try:
                 api_ids, failures = await publishing.reconcile(client, wanted)
             except CcfError as error:
@@ -162,7 +177,7 @@ class Registrar:
             if tell_core and (registration := self._link.registration):
                 await management.deregister(self._link.client, registration)
             await self._ledger.register(None, anew=True)
-            await self._gateway.store.delete(DRAFT)
+            await self._store.delete(DRAFT)
 
     async def _save(self, registration: Registration, *, anew: bool = False) -> None:
         """The core will not say it again, so a passing fault of the store must not lose it."""

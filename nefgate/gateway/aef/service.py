@@ -1,29 +1,29 @@
-"""`gateway.capif`: the parts of a CAPIF provider put together, and what the stages ask of them."""
-
-from __future__ import annotations
+"""The parts of a CAPIF provider put together, and what the stages ask of them."""
 
 import asyncio
 import hmac
 import logging
 import platform
-import ssl
 import time
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import BaseRoute, Route
 
+from nefgate.capif.ccf.service import Ccf
 from nefgate.capif.errors import CcfError
+from nefgate.capif.keys import Key
+from nefgate.capif.provider.client import Endpoint
 from nefgate.capif.provider.exposure import read_hint
 from nefgate.common.background import Background
 from nefgate.common.problems import Problem
 from nefgate.files.errors import SettingError
-from nefgate.gateway.aef import aef_security, events, health, invocation_log, psk
+from nefgate.gateway.aef import events, health, invocation_log, psk
 from nefgate.gateway.aef.admission import Admission, CapifLimits
 from nefgate.gateway.aef.connections import Connections
 from nefgate.gateway.aef.descriptions import invocable
@@ -34,14 +34,18 @@ from nefgate.gateway.aef.lookups import Lookups
 from nefgate.gateway.aef.offboarding import Offboarding
 from nefgate.gateway.aef.pauses import Pauses
 from nefgate.gateway.aef.registrar import Registrar
+from nefgate.gateway.aef.security import AefSecurity
+from nefgate.gateway.aef.settings import CapifSettings
 from nefgate.gateway.aef.token_keys import CcfKeys
 from nefgate.gateway.aef.upkeep import Upkeep
 from nefgate.gateway.aef.watch import Watch
-from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.catalogue.served import ServedApis
+from nefgate.gateway.credentials.settings import TokenSettings
+from nefgate.gateway.exchange import Caller, Incoming
+from nefgate.gateway.policy_source import PolicySource
+from nefgate.gateway.server.peer import Peer
 from nefgate.gateway.service import Service, StartError
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
+from nefgate.gateway.state.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -52,39 +56,61 @@ START_PATIENCE = 0.7
 
 
 class CapifProvider(Service):
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__(gateway)
-        assert gateway.settings.capif is not None
-        self.settings = settings = gateway.settings.capif
-        if "PSK" in settings.security_methods and not psk.SUPPORTED:
-            message = (
-                f"PSK needs Python 3.13 or later with TLS-PSK; this is Python {platform.python_version()}"
-            )
-            raise SettingError(message, "capif", "security_methods")
+    def __init__(
+        self,
+        settings: CapifSettings,
+        *,
+        api_root: str,
+        internal_url: str | None,
+        state_directory: Path,
+        store: Store,
+        served: ServedApis,
+        policies: PolicySource,
+        embedded: Ccf | None,
+        is_ready: Callable[[], bool],
+        release_af: Callable[[str], Awaitable[None]],
+        forget_tokens: Callable[[], None],
+    ) -> None:
+        self.settings = settings
+        self._internal_url = internal_url
+        self._state_directory = state_directory
+        self._store = store
+        self._served = served
+        self._is_ready = is_ready
+        self._forget_tokens = forget_tokens
         self._background = Background()
         self._event_secret = ""
         self._tokens_for = ""
-        self._read_endpoint = partial(endpoint_of, settings, gateway.settings.state.directory)
-        self.link = link = Link(self._read_endpoint(), self._registration_changed)
-        self.ledger = ledger = Ledger(gateway.store, link)
+        self._read_endpoint = partial(endpoint_of, settings, state_directory)
+        self.link = link = Link(
+            Endpoint("", None, settings.timeout, state_directory), self._registration_changed
+        )
+        self.ledger = ledger = Ledger(store, link)
         self._pauses = Pauses(ledger, self._background)
-        self.registrar = Registrar(gateway, settings, link, ledger)
+        self.registrar = Registrar(settings, api_root, served, store, link, ledger, embedded)
         inquiry = Inquiry(link, ledger, policy_api=settings.policy_api)
         self._lookups = lookups = Lookups(inquiry, self._background, settings.timeout)
         self._admission = admission = Admission(settings, link, ledger, lookups)
         self.connections = Connections(settings, link, admission, lookups)
         self._watch = Watch(settings, link, ledger, inquiry)
-        self._upkeep = Upkeep(gateway, link, ledger, self.registrar, self._watch)
-        self._offboarding = Offboarding(gateway, link, ledger, settings.release_after)
+        self._upkeep = Upkeep(link, ledger, self.registrar, self._watch, self._keep_subscribed)
+        self._offboarding = Offboarding(store, policies, link, ledger, release_af, settings.release_after)
         self._log = invocation_log.InvocationLog(link)
-        self.token_keys = CcfKeys(link).fetch
-        security = aef_security.AefSecurity(link, ledger, lookups, admission, self.connections)
-        gateway.side_routes[aef_security.SEGMENT] = security.handle
+        self._token_keys = CcfKeys(link)
+        self.security = AefSecurity(link, ledger, lookups, admission, self.connections)
+
+    def load(self) -> None:
+        if "PSK" in self.settings.security_methods and not psk.SUPPORTED:
+            message = (
+                f"PSK needs Python 3.13 or later with TLS-PSK; this is Python {platform.python_version()}"
+            )
+            raise SettingError(message, "capif", "security_methods")
+        self.link.endpoint = self._read_endpoint()
 
     async def start(self) -> None:
         await self.reload()
         await self.ledger.sync()
-        self._event_secret = await events.callback_secret(self.gateway)
+        self._event_secret = await events.callback_secret(self._store)
         every = self._background.every
         every(SYNC_SECONDS, self.ledger.sync)
         every(SYNC_SECONDS, self._pauses.tick)
@@ -92,7 +118,7 @@ class CapifProvider(Service):
             await self._join()
         except CcfError as error:
             raise StartError(f"CAPIF: {error}") from None
-        subscribe = self.settings.events_api and self.gateway.internal_url is not None
+        subscribe = self.settings.events_api and self._internal_url is not None
         self._announce(subscribe)
         every(1, partial(self._upkeep.chores, subscribe=subscribe))
         every(min(SYNC_SECONDS, self._watch.period), self._upkeep.poll)
@@ -114,8 +140,12 @@ class CapifProvider(Service):
         """Only a gateway that has nothing to serve from needs the core in order to start."""
         if self.link.registration is None:
             await self.registrar.register()
-        if not any(api.name in self.link.api_ids for api in invocable(self.gateway)):
+        if not any(api.name in self.link.api_ids for api in invocable(self._served)):
             await self._upkeep.publish()
+
+    async def _keep_subscribed(self) -> None:
+        if self._internal_url:
+            await events.keep_subscribed(self._store, self.link, self._internal_url, self._state_directory)
 
     def _announce(self, subscribed: bool) -> None:
         settings = self.settings
@@ -154,36 +184,42 @@ class CapifProvider(Service):
     def aef_id(self) -> str:
         return self.link.aef_id
 
-    def configure_tls(self, context: ssl.SSLContext) -> None:
-        self.connections.configure_tls(context)
+    @property
+    def token_settings(self) -> TokenSettings:
+        return self.settings.tokens
 
-    async def check_context(self, exchange: Exchange, api: str) -> None:
+    async def token_keys(self) -> tuple[Key, ...]:
+        return await self._token_keys.fetch()
+
+    def caller(self, peer: Peer) -> Caller:
+        return self.connections.caller(peer)
+
+    async def check_context(self, caller: Caller, peer: Peer, api: str) -> None:
         if self._pauses.behind:
             await self._pauses.catch_up()
-        caller = exchange.caller
         await self._admission.check_context(caller.invoker, api, caller.security_method)
         if caller.security_method == "PSK":
-            self.connections.check_key(exchange.peer)
+            self.connections.check_key(peer)
 
-    async def admit(self, exchange: Exchange) -> None:
-        await self._admission.admit(exchange.caller.invoker, exchange.operation.api.name)
+    async def admit(self, invoker: str, api: str) -> None:
+        await self._admission.admit(invoker, api)
 
-    def limits(self, exchange: Exchange) -> CapifLimits | None:
-        return self._admission.limits(exchange.caller.invoker, exchange.operation.api.name)
+    def limits(self, invoker: str, api: str) -> CapifLimits | None:
+        return self._admission.limits(invoker, api)
 
     async def check_recipient(self, invokers: Sequence[str], api: str) -> None:
         if self._pauses.behind:
             await self._pauses.catch_up()
         await self._admission.check_recipient(invokers, api)
 
-    def log(self, exchange: Exchange, status: int) -> None:
-        caller, operation = getattr(exchange, "caller", None), getattr(exchange, "operation", None)
+    def log(self, incoming: Incoming, status: int) -> None:
+        caller, operation = incoming.caller, incoming.operation
         if not self.settings.logging_api or caller is None or operation is None:
             return
         standing = self.ledger.standings.get(caller.invoker)
         if standing is not None and standing.offboarded is None:  # the core takes no others
-            seconds = time.perf_counter() - exchange.started
-            self._log.add(caller.invoker, operation, status, seconds, exchange.scope.get("http_version", ""))
+            seconds = time.perf_counter() - incoming.started
+            self._log.add(caller.invoker, operation, status, seconds, incoming.scope.get("http_version", ""))
 
     async def _event(self, request: Request) -> Response:
         offered = request.path_params["secret"].encode()
@@ -201,10 +237,10 @@ class CapifProvider(Service):
         self.connections.trust_signers()
         if self._tokens_for != self.link.aef_id:
             self._tokens_for = self.link.aef_id
-            self.gateway.credentials.forget_tokens()
+            self._forget_tokens()
 
     async def _release_offboarded(self) -> None:
-        if self.gateway.ready:  # releasing needs the services that start after this one
+        if self._is_ready():  # releasing needs the services that start after this one
             await self._offboarding.tend()
 
     async def _export(self) -> None:

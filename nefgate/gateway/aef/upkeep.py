@@ -1,12 +1,9 @@
 """What a provider keeps doing in the background: polling, renewing, publishing and staying subscribed."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
-from typing import TYPE_CHECKING
 
 from nefgate.capif.errors import CcfError
 from nefgate.gateway.aef import events
@@ -14,9 +11,6 @@ from nefgate.gateway.aef.ledger import Ledger
 from nefgate.gateway.aef.link import Link
 from nefgate.gateway.aef.registrar import Registrar
 from nefgate.gateway.aef.watch import Watch
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
 
 log = logging.getLogger(__name__)
 
@@ -52,9 +46,14 @@ class Chore:
 
 class Upkeep:
     def __init__(
-        self, gateway: Gateway, link: Link, ledger: Ledger, registrar: Registrar, watch: Watch
+        self,
+        link: Link,
+        ledger: Ledger,
+        registrar: Registrar,
+        watch: Watch,
+        keep_subscribed: Callable[[], Awaitable[None]],
     ) -> None:
-        self._gateway = gateway
+        self._keep_subscribed = keep_subscribed
         self._link = link
         self._ledger = ledger
         self._registrar = registrar
@@ -106,4 +105,4 @@ class Upkeep:
 
     async def _subscribe(self) -> None:
         async with self._registrar.turn():
-            await events.keep_subscribed(self._gateway, self._link)
+            await self._keep_subscribed()

@@ -1,20 +1,15 @@
 """The contract of a backend plugin."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Awaitable, Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from starlette.routing import BaseRoute
 
 from nefgate.common.messages import Call, Reply
 from nefgate.files.fields import Section
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,12 +22,8 @@ class BackendContext:
     """The APIs that `apis:` sends to it."""
     callback_root: str | None
     """The URL of its `routes()` on the internal listener; None without `internal:`."""
-    gateway: Gateway
-    """For built-in backends. Not a part of the supported API."""
-
-    async def notify(self, url: str, document: Any) -> Reply:
-        """Send a notification to a callback URL taken from a `Call`, as a POST to it would."""
-        return await self.gateway.notifications.accept(url, document)
+    notify: Callable[[str, Any], Awaitable[Reply]]
+    """`await notify(url, document)` sends a notification to a callback URL taken from a `Call`."""
 
 
 class Backend(ABC):

@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping
 from functools import lru_cache
 
+from nefgate.gateway.outbound.trace_context import TRACEPARENT
+
 HOP_BY_HOP = frozenset(
     {"connection", "keep-alive", "proxy-connection", "proxy-authenticate", "proxy-authorization"}
     | {"te", "trailer", "transfer-encoding", "upgrade", "http2-settings"}
@@ -18,7 +20,6 @@ _WITHHELD = re.compile(
     r"|(content|client-cert|ssl|3gpp-sbi|x-(nefgate|forwarded|original|rewrite|envoy|ssl|auth|remote))(-.*)?"
     r"|.*[^a-z0-9-].*"
 )
-TRACEPARENT = re.compile(r"00-(?!0{32})([0-9a-f]{32})-(?!0{16})[0-9a-f]{16}-[0-9a-f]{2}")
 
 
 @lru_cache(maxsize=256)

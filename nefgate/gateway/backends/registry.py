@@ -1,87 +1,119 @@
 """The configured backends, and which API goes to which."""
 
-from __future__ import annotations
-
 import difflib
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-from urllib.parse import quote
+from typing import Any
 
 from starlette.routing import BaseRoute, Mount
 
+from nefgate.common.messages import Call, Reply
 from nefgate.files.errors import Fault, FileError, SettingError
-from nefgate.gateway.backends.contract import Backend, BackendContext
+from nefgate.files.yaml import Document
+from nefgate.gateway.backends.acknowledgements import AcknowledgementRelay
+from nefgate.gateway.backends.contract import Backend
+from nefgate.gateway.backends.settings import BackendSettings
+from nefgate.gateway.catalogue.model import Catalogue
+from nefgate.gateway.catalogue.served import ServedApis, ServedBy
+from nefgate.gateway.limits.capacity import Places
 from nefgate.gateway.loader import load_plugin
 from nefgate.gateway.service import Service
 
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
-
 log = logging.getLogger(__name__)
+
+MakeBackend = Callable[[type[Backend], Any, str, tuple[str, ...]], Backend]
+"""Builds a backend from its class, its options, its name and the APIs that are sent to it."""
 
 
 class Backends(Service):
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__(gateway)
-        self.faults: list[Fault] = []
+    def __init__(
+        self,
+        settings: Mapping[str, BackendSettings],
+        apis: Mapping[str, str],
+        source: Document,
+        make: MakeBackend,
+        catalogue: Catalogue,
+        served: ServedApis,
+        places: Places,
+    ) -> None:
+        """`apis` is the section of that name. `load` fills `served`."""
+        self._settings = settings
+        self._apis = apis
+        self._source = source
+        self._make = make
+        self._catalogue = catalogue
+        self._served = served
+        self._places = places
+        self._relay = AcknowledgementRelay()
         self.by_name: dict[str, Backend] = {}
-        self._source = gateway.settings.source
-        self._names = self._assign()
-        for name in gateway.settings.backends:
-            try:
-                self.by_name[name] = self._build(name)
-            except FileError as error:
-                self.faults += error.faults
-            except SettingError as error:
-                self.faults.append(self._source.fault(str(error), "backends", name, *error.keys))
-        self._drop_unserved()
-        self.served = {api: gateway.catalogue.apis[api] for api in self._names}
-        self._internal = {
-            api
-            for api, name in self._names.items()
-            if gateway.settings.backends[name].identifiers == "internal"
-        }
 
-    def _assign(self) -> dict[str, str]:
-        settings, known = self.gateway.settings, self.gateway.catalogue.apis
-        for api, name in settings.apis.items():
+    def load(self) -> None:
+        faults = list(self._misnamed())
+        chosen = {api: self._apis.get(api, self._apis.get("*")) for api in self._catalogue.apis}
+        for name in self._settings:
+            try:
+                self.by_name[name] = self._build(name, tuple(api for api in chosen if chosen[api] == name))
+            except FileError as error:
+                faults += error.faults
+            except SettingError as error:
+                faults.append(self._source.fault(str(error), "backends", name, *error.keys))
+        able = {name: backend.serves() for name, backend in self.by_name.items()}
+        for api, backend_name in chosen.items():
+            if backend_name is None or backend_name not in self._settings:
+                continue
+            its_apis, entry = able.get(backend_name), self._settings[backend_name]
+            if its_apis is None or api in its_apis:
+                by = ServedBy(backend_name, entry.identifiers == "internal", asks_udm=entry.type == "core")
+                self._served.add(self._catalogue.apis[api], by)
+            elif api in self._apis:
+                message = (
+                    f"the backend {backend_name!r} cannot serve this API; it serves {', '.join(its_apis)}"
+                )
+                faults.append(self._source.fault(message, "apis", api))
+        if faults:
+            raise FileError(*faults)
+
+    def _misnamed(self) -> Iterable[Fault]:
+        known = self._catalogue.apis
+        for api, name in self._apis.items():
             if api != "*" and api not in known:
                 close = difflib.get_close_matches(api, known, 1)
                 hint = f"did you mean {close[0]}?" if close else "`nefgate apis` lists them"
-                self.faults.append(self._source.fault(f"unknown API; {hint}", "apis", api))
-            if name not in settings.backends:
-                message = f"no backend is named {name!r}; there are: {', '.join(settings.backends)}"
-                self.faults.append(self._source.fault(message, "apis", api))
-        chosen = {api: settings.apis.get(api, settings.apis.get("*")) for api in known}
-        return {api: name for api, name in chosen.items() if name in settings.backends}
+                yield self._source.fault(f"unknown API; {hint}", "apis", api)
+            if name not in self._settings:
+                message = f"no backend is named {name!r}; there are: {', '.join(self._settings)}"
+                yield self._source.fault(message, "apis", api)
 
-    def _build(self, name: str) -> Backend:
-        entry, root = self.gateway.settings.backends[name], self.gateway.internal_url
+    def _build(self, name: str, apis: tuple[str, ...]) -> Backend:
+        entry = self._settings[name]
         kind = load_plugin("nefgate.backends", entry.type, Backend)  # type: ignore[type-abstract]
         options = self._source.validate(kind.Options, "backends", name, data=entry.model_extra or {})
-        apis = tuple(api for api, chosen in self._names.items() if chosen == name)
-        callback_root = f"{root}/backends/{quote(name, safe='')}" if root else None
-        return kind(options, BackendContext(name, apis, callback_root, self.gateway))
-
-    def _drop_unserved(self) -> None:
-        for name, backend in self.by_name.items():
-            if (able := backend.serves()) is None:
-                continue
-            for api in backend.context.apis:
-                if api not in able:
-                    del self._names[api]
-                    if api in self.gateway.settings.apis:
-                        message = f"the backend {name!r} cannot serve this API; it serves {', '.join(able)}"
-                        self.faults.append(self._source.fault(message, "apis", api))
+        return self._make(kind, options, name, apis)
 
     def for_api(self, api: str) -> Backend:
-        return self.by_name[self._names[api]]
+        return self.by_name[self._served.by[api].backend]
 
-    def internal(self, api: str) -> bool:
-        """Whether this API's backend is given internal identifiers."""
-        return api in self._internal
+    def type_of(self, name: str) -> str:
+        return self._settings[name].type
+
+    def place(self, name: str) -> AbstractContextManager[None]:
+        """Hold it during a call. Raises a 503 `Problem` if too many calls wait for this backend."""
+        return self._places.place(name)
+
+    async def send(self, call: Call) -> Reply:
+        backend = self.for_api(call.api)
+        with self.place(backend.context.name):
+            return await backend.handle(call)
+
+    async def acknowledge(self, api: str, url: str, document: Any, request_id: str) -> Reply:
+        """Post an AF's later answer to the URL that the API's backend gave for it."""
+        return await self._relay.post(self.for_api(api), url, document, request_id)
+
+    async def release_af(self, af: str) -> None:
+        for backend in self.by_name.values():
+            await backend.release(af)
 
     def addresses(self) -> list[str]:
         return [address for backend in self.by_name.values() for address in backend.addresses()]
@@ -93,11 +125,13 @@ class Backends(Service):
     async def stop(self) -> None:
         for backend in self.by_name.values():
             await backend.stop()
+        await self._relay.stop()
 
     def watched(self) -> Sequence[Path]:
         return [path for backend in self.by_name.values() for path in backend.watched()]
 
     async def reload(self) -> None:
+        self._relay.reload()
         for name, backend in self.by_name.items():
             try:
                 await backend.reload()

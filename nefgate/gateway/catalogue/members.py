@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from nefgate.common.problems import MAX_INVALID_PARAMS, Problem
+from nefgate.gateway.catalogue.identifiers import INTERNAL, decoded, encodes_internal
 from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.catalogue.roles import ROLES, UE_FORMS, Role
 from nefgate.gateway.catalogue.sites import Site, escape
 from nefgate.gateway.catalogue.vocabulary import TOP, Vocabulary, fold, is_internal_name
-from nefgate.gateway.identities.patterns import INTERNAL, decoded, encodes_internal
 from nefgate.policies.request import Kind, Named
 
 MAX_NAMED = 10_000

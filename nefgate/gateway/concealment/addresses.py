@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
-from nefgate.gateway.identities.patterns import FLAGS
+from nefgate.gateway.catalogue.identifiers import FLAGS
 
 _LOOPBACK = ("127.0.0.1", "localhost", "[::1]")
 _SCHEME = r"(?:(?:http|ws)s?://)?"

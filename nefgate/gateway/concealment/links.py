@@ -8,8 +8,8 @@ import re
 from collections.abc import Container
 from urllib.parse import quote, unquote, urljoin, urlsplit
 
+from nefgate.gateway.catalogue.identifiers import LONG_TEXT, decoded, encodes_internal, in_base64
 from nefgate.gateway.concealment.scanner import CONCEALED, EXTERNAL, Scanner
-from nefgate.gateway.identities.patterns import LONG_TEXT, decoded, encodes_internal, in_base64
 from nefgate.gateway.identities.seal import Seal
 from nefgate.policies.model import Af
 

@@ -3,11 +3,11 @@
 import re
 from typing import Any
 
+from nefgate.gateway.catalogue.identifiers import INTERNAL
 from nefgate.gateway.catalogue.roles import UE_FORMS, Role
 from nefgate.gateway.catalogue.sites import sibling
 from nefgate.gateway.concealment.scanner import CONCEALED
 from nefgate.gateway.concealment.view import View
-from nefgate.gateway.identities.patterns import INTERNAL
 from nefgate.policies.request import Kind
 
 # These say `msisdn` or `externalId` where the others say `gpsi`.

@@ -7,8 +7,7 @@ from typing import Any
 import orjson
 from prometheus_client import Counter
 
-from nefgate.gateway.concealment.addresses import Addresses
-from nefgate.gateway.identities.patterns import (
+from nefgate.gateway.catalogue.identifiers import (
     FLAGS,
     INTERNAL,
     LONG_TEXT,
@@ -19,6 +18,7 @@ from nefgate.gateway.identities.patterns import (
     shape,
     windows,
 )
+from nefgate.gateway.concealment.addresses import Addresses
 
 CONCEALED = Counter(
     "nefgate_concealed_total",

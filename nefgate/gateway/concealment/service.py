@@ -1,55 +1,63 @@
 """Concealment for replies and notifications alike."""
 
-from __future__ import annotations
-
-from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection
+from typing import Any
 
 import orjson
 
-from nefgate.gateway.catalogue.model import Api
+from nefgate.gateway.catalogue.model import Api, Catalogue
 from nefgate.gateway.concealment.addresses import Addresses
 from nefgate.gateway.concealment.links import Links
 from nefgate.gateway.concealment.scanner import Scanner
 from nefgate.gateway.concealment.view import View
 from nefgate.gateway.concealment.walk import GONE, Walk
 from nefgate.gateway.identities.af_services import hide_mapping
+from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.outbound import invalid_reply
 from nefgate.gateway.service import Service
+from nefgate.gateway.state.store import Store
 from nefgate.policies.model import Af
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
 
 
 class Concealer(Service):
     links: Links
 
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__(gateway)
+    def __init__(
+        self,
+        api_root: str,
+        internal_url: str | None,
+        catalogue: Catalogue,
+        identities: Identities,
+        backend_addresses: Callable[[], Collection[str]],
+        store: Store,
+    ) -> None:
+        self._api_root = api_root
+        self._internal_url = internal_url
+        self._catalogue = catalogue
+        self._identities = identities
+        self._backend_addresses = backend_addresses
+        self._store = store
         self._backends: Collection[str] = ()
         self._scanner: Scanner | None = None
 
     async def start(self) -> None:
-        gateway = self.gateway
-        key = await gateway.store.secret("resource-ids")
-        self.links = Links(gateway.settings.api_root, gateway.internal_url, gateway.catalogue.apis, key)
+        key = await self._store.secret("resource-ids")
+        self.links = Links(self._api_root, self._internal_url, self._catalogue.apis, key)
 
     def scanner(self) -> Scanner:
         """Built again when a backend has discovered another address."""
-        gateway = self.gateway
-        backends = gateway.backends.addresses()
+        backends = self._backend_addresses()
         if self._scanner is None or backends != self._backends:
-            chain = gateway.identities.chain
+            chain = self._identities.chain
             urls = [*backends, *(url for resolver in chain.resolvers for url in resolver.addresses())]
-            if gateway.internal_url:
-                urls.append(gateway.internal_url)
-            self._scanner = Scanner(Addresses(urls, gateway.settings.api_root), chain.networks)
+            if self._internal_url:
+                urls.append(self._internal_url)
+            self._scanner = Scanner(Addresses(urls, self._api_root), chain.networks)
             self._backends = backends
         return self._scanner
 
     def view(self, af: Af, api: Api, base: str = "") -> View:
-        return View(af, api.name, self.gateway.identities, self.scanner(), self.links, base)
+        return View(af, api.name, self._identities, self.scanner(), self.links, base)
 
     async def document(self, af: Af, api: Api, document: Any, view: View | None = None) -> Any:
         """A copy that this AF may read. Raises a 502 `Problem` for what is nested too deep."""

@@ -8,9 +8,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from nefgate.common.problems import Problem
+from nefgate.gateway.catalogue.identifiers import (
+    FLAGS,
+    INTERNAL,
+    LONG_TEXT,
+    REALM,
+    canonical,
+    decoded,
+    windows,
+)
 from nefgate.gateway.concealment.links import Links
 from nefgate.gateway.concealment.scanner import CONCEALED, EXTERNAL, MARK, Scanner
-from nefgate.gateway.identities.patterns import FLAGS, INTERNAL, LONG_TEXT, REALM, canonical, decoded, windows
 from nefgate.gateway.identities.service import Identities
 from nefgate.policies.model import Af
 

@@ -8,13 +8,13 @@ import re
 from functools import cache
 from typing import Any
 
+from nefgate.gateway.catalogue.identifiers import CELL_MEMBERS, INTERNAL, LONG_TEXT, shape
 from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.catalogue.roles import ROLES, Role
 from nefgate.gateway.catalogue.vocabulary import TOP, is_internal_name
 from nefgate.gateway.concealment.members import conceal_external, external_for, map_internal
 from nefgate.gateway.concealment.scanner import CONCEALED
 from nefgate.gateway.concealment.view import View
-from nefgate.gateway.identities.patterns import CELL_MEMBERS, INTERNAL, LONG_TEXT, shape
 from nefgate.policies.request import Kind
 
 GONE: Any = object()

@@ -1,15 +1,12 @@
 """Verifying the credentials that callers present."""
 
-from __future__ import annotations
-
 import asyncio
-import ssl
 import time
 from collections.abc import Sequence
 from functools import lru_cache
 from hashlib import sha256
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from nefgate.capif.keys import Key
 from nefgate.capif.scope import parse_scope
@@ -23,28 +20,49 @@ from nefgate.gateway.credentials.settings import TokenSettings
 from nefgate.gateway.exchange import Caller
 from nefgate.gateway.server.peer import Peer
 from nefgate.gateway.service import Service
+from nefgate.gateway.state.store import Store
 
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
+
+class CapifCredentials(Protocol):
+    """What a CAPIF registration adds: the AEF id, an issuer, and certificates and keys as credentials."""
+
+    @property
+    def aef_id(self) -> str: ...
+
+    @property
+    def token_settings(self) -> TokenSettings: ...
+
+    async def token_keys(self) -> tuple[Key, ...]: ...
+
+    def caller(self, peer: Peer) -> Caller: ...
 
 
 class Credentials(Service):
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__(gateway)
+    def __init__(
+        self,
+        aef_id: str | None,
+        issuers: Sequence[TokenSettings],
+        store: Store,
+        capif: CapifCredentials | None,
+    ) -> None:
+        self._aef_id = aef_id or ""
+        self._settings = [capif.token_settings, *issuers] if capif else issuers
+        self._store = store
+        self._capif = capif
         self._cache = TokenCache()
         self._background = Background()
         self._holders = Holders()
-        self._aef_id = gateway.settings.aef_id or ""
-        self._issuers = [self._issuer(settings) for settings in gateway.settings.issuers]
-        if gateway.capif is not None:
-            self._issuers.insert(0, self._issuer(gateway.capif.settings.tokens))
+        self._issuers: list[Issuer] = []
+
+    def load(self) -> None:
+        self._issuers = [self._issuer(settings) for settings in self._settings]
 
     def _issuer(self, settings: TokenSettings) -> Issuer:
         if settings.public_key:
             return FileIssuer(settings.public_key, settings, self._cache.clear)
         if not (url := settings.jwks_url):
-            assert self.gateway.capif is not None
-            return RemoteIssuer("the CAPIF core", settings, self._cache.clear, self.gateway.capif.token_keys)
+            assert self._capif is not None
+            return RemoteIssuer("the CAPIF core", settings, self._cache.clear, self._capif.token_keys)
         from nefgate.capif.provider.transport import trusting
         from nefgate.gateway.credentials.jwks import fetch_jwks
 
@@ -58,9 +76,7 @@ class Credentials(Service):
         return RemoteIssuer(name, settings, self._cache.clear, fetch)
 
     async def start(self) -> None:
-        await asyncio.gather(
-            *(issuer.start(self.gateway.store, self._background) for issuer in self._issuers)
-        )
+        await asyncio.gather(*(issuer.start(self._store, self._background) for issuer in self._issuers))
 
     async def stop(self) -> None:
         await self._background.stop()
@@ -77,14 +93,9 @@ class Credentials(Service):
     def status(self) -> dict[str, Any]:
         return {"issuers": [issuer.status() for issuer in self._issuers], "cached_tokens": len(self._cache)}
 
-    def configure_tls(self, context: ssl.SSLContext) -> None:
-        """Let a public listener's handshake take the credentials that CAPIF gives out."""
-        if self.gateway.capif is not None:
-            self.gateway.capif.configure_tls(context)
-
     @property
     def aef_id(self) -> str:
-        capif = self.gateway.capif
+        capif = self._capif
         return self._aef_id if capif is None else capif.aef_id
 
     def forget_tokens(self) -> None:
@@ -125,8 +136,8 @@ class Credentials(Service):
 
     def connection(self, peer: Peer) -> Caller:
         """The caller that the TLS handshake alone proved."""
-        if self.gateway.capif is not None:
-            return self.gateway.capif.connections.caller(peer)
+        if self._capif is not None:
+            return self._capif.caller(peer)
         if peer.certificate is None or self._issuers:
             # Where there are issuers, a certificate protects the connection and a token authorizes
             # (TS 29.522 clause 6); otherwise a bound token's holder could leave the token out.

@@ -4,20 +4,15 @@ import logging
 from collections.abc import Collection, Sequence
 
 from nefgate.common.problems import Problem
-from nefgate.files.errors import Fault, FileError, SettingError
-from nefgate.gateway.identities.contract import Resolver, ResolverContext
-from nefgate.gateway.identities.settings import ResolverSettings
-from nefgate.gateway.loader import load_plugin
+from nefgate.files.errors import Fault, FileError
+from nefgate.gateway.identities.contract import Resolver
 
 log = logging.getLogger(__name__)
 
 
 class Chain:
-    def __init__(self, settings: ResolverSettings | list[ResolverSettings] | None, context: ResolverContext):
-        if isinstance(settings, list):
-            self.resolvers = [_construct(entry, context, place) for place, entry in enumerate(settings)]
-        else:
-            self.resolvers = [_construct(settings, context)] if settings else []
+    def __init__(self) -> None:
+        self.resolvers: list[Resolver] = []
 
     async def internal_id(self, external: str) -> str | None:
         """A failure is not passed over: a later resolver may hold a staler answer."""
@@ -70,13 +65,3 @@ def _failure(resolver: Resolver, error: Exception) -> Problem:
         # The error's text may quote the identifier.
         log.error("the resolver %s raised %s", type(resolver).__name__, type(error).__name__)
     return unavailable()
-
-
-def _construct(settings: ResolverSettings, context: ResolverContext, *place: int) -> Resolver:
-    try:
-        plugin = load_plugin("nefgate.resolvers", settings.type, Resolver)  # type: ignore[type-abstract]
-        source = context.gateway.settings.source
-        options = source.validate(plugin.Options, "identities", *place, data=settings.model_extra or {})
-        return plugin(options, context)
-    except SettingError as error:
-        raise SettingError(str(error), "identities", *place, *error.keys) from None

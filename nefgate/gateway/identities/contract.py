@@ -1,23 +1,17 @@
 """The contract of a resolver plugin."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from nefgate.files.fields import Section
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
 
 
 @dataclass(frozen=True, slots=True)
 class ResolverContext:
-    gateway: Gateway
-    """For built-in resolvers. Not a part of the supported API."""
+    """What the gateway offers a resolver. It has no members yet."""
 
 
 class Resolver(ABC):

@@ -1,25 +1,24 @@
 """What the rest of the gateway asks about identifiers."""
 
-from __future__ import annotations
-
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nefgate.common.problems import Problem
 from nefgate.files.errors import SettingError
+from nefgate.files.yaml import Document
+from nefgate.gateway.catalogue.served import ServedApis
+from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.identities.chain import Chain
-from nefgate.gateway.identities.contract import ResolverContext
+from nefgate.gateway.identities.contract import Resolver
 from nefgate.gateway.identities.pseudonyms import Pseudonyms
-from nefgate.gateway.identities.settings import GENERATED, PseudonymSettings
+from nefgate.gateway.identities.settings import GENERATED, PseudonymSettings, ResolverSettings
+from nefgate.gateway.loader import load_plugin
 from nefgate.gateway.service import Service
+from nefgate.gateway.state.store import Store
+from nefgate.policies.model import Af
 from nefgate.policies.request import Kind
-
-if TYPE_CHECKING:
-    from nefgate.gateway.exchange import Exchange
-    from nefgate.gateway.runtime import Gateway
-    from nefgate.policies.model import Af
 
 STEPS_BETWEEN_PAUSES = 50
 
@@ -27,25 +26,49 @@ STEPS_BETWEEN_PAUSES = 50
 class Identities(Service):
     _pseudonyms: Pseudonyms
 
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__(gateway)
-        self.chain = Chain(gateway.settings.identities, ResolverContext(gateway))
-        self._settings = gateway.settings.pseudonyms or PseudonymSettings()
+    def __init__(
+        self,
+        resolvers: ResolverSettings | list[ResolverSettings] | None,
+        pseudonyms: PseudonymSettings | None,
+        source: Document,
+        make: Callable[[type[Resolver], Any], Resolver],
+        served: ServedApis,
+        store: Store,
+    ) -> None:
+        """`make` builds a resolver from its class and its options."""
+        self._resolvers = resolvers
+        self._settings = pseudonyms or PseudonymSettings()
+        self._source = source
+        self._make = make
+        self._served = served
+        self._store = store
+        self.chain = Chain()
         self.takes_real_identifiers = self._settings.real_identifiers == "accept"
-        for name, backend in gateway.settings.backends.items():
-            if backend.identifiers == "internal" and not self.chain.resolvers:
+
+    def load(self) -> None:
+        if isinstance(self._resolvers, list):
+            self.chain.resolvers = [self._build(entry, place) for place, entry in enumerate(self._resolvers)]
+        elif self._resolvers:
+            self.chain.resolvers = [self._build(self._resolvers)]
+        for by in self._served.by.values():
+            if by.internal_identifiers and not self.chain.resolvers:
                 message = "`internal` needs an `identities` section to look subscribers up in"
-                raise SettingError(message, "backends", name, "identifiers")
+                raise SettingError(message, "backends", by.backend, "identifiers")
+
+    def _build(self, entry: ResolverSettings, *place: int) -> Resolver:
+        try:
+            kind = load_plugin("nefgate.resolvers", entry.type, Resolver)  # type: ignore[type-abstract]
+            options = self._source.validate(kind.Options, "identities", *place, data=entry.model_extra or {})
+            return self._make(kind, options)
+        except SettingError as error:
+            raise SettingError(str(error), "identities", *place, *error.keys) from None
 
     async def check(self) -> None:
         await self.chain.load()
 
     async def start(self) -> None:
         texts = [key.get_secret_value() for key in self._settings.keys]
-        keys = [
-            await self.gateway.store.secret("pseudonyms") if key == GENERATED else key.encode()
-            for key in texts
-        ]
+        keys = [await self._store.secret("pseudonyms") if key == GENERATED else key.encode() for key in texts]
         self._pseudonyms = Pseudonyms(self._settings.domain, keys)
         await self.chain.load()
         for resolver in self.chain.resolvers:
@@ -90,8 +113,7 @@ class Identities(Service):
 
     def rules_out(self, external: str, api: str) -> bool:
         """Whether an identifier that no resolver knows is nobody's. The core backend goes on to its UDM."""
-        backend = self.gateway.backends.for_api(api).context.name
-        return self.gateway.settings.backends[backend].type != "core" and self.chain.is_complete(external)
+        return not self._served.by[api].asks_udm and self.chain.is_complete(external)
 
     async def internal_id(self, external: str) -> str | None:
         """The SUPI or internal group id. Raises a 503 `Problem` if a resolver fails."""
@@ -117,7 +139,7 @@ class Identities(Service):
         if not af.may_know(external, api):
             return None
         internal = await self.chain.internal_id(external) if af.pseudonyms or af.denies_ues else None
-        if af.denies_ues and not internal and api in self.gateway.served and self.rules_out(external, api):
+        if af.denies_ues and not internal and api and api in self._served and self.rules_out(external, api):
             return None  # like a denied UE's other name, or an echo would tell the two apart
         if internal:
             names = await self.chain.external_ids(internal)

@@ -1,12 +1,10 @@
 """The `udm` resolver: Nudm_SDM's id translation and group identifiers (TS 29.503)."""
 
-from __future__ import annotations
-
 import logging
 import re
 import time
-from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from collections.abc import Collection, Mapping, Sequence
+from typing import Annotated, Any, Literal, Protocol
 from urllib.parse import quote, urlencode
 
 import orjson
@@ -16,14 +14,11 @@ from pydantic import Field
 from nefgate.common.messages import Reply
 from nefgate.files.errors import SettingError
 from nefgate.files.fields import BaseUrl, Seconds
+from nefgate.gateway.catalogue.identifiers import FLAGS, GROUP_ID, REALM, USER
 from nefgate.gateway.identities.cache import Cache
 from nefgate.gateway.identities.chain import unavailable
 from nefgate.gateway.identities.contract import Resolver, ResolverContext
-from nefgate.gateway.identities.patterns import FLAGS, GROUP_ID, REALM, USER
 from nefgate.gateway.outbound import Client, OutboundError, Transport
-
-if TYPE_CHECKING:
-    from nefgate.gateway.backends.core.southbound.nrf import NrfClient
 
 log = logging.getLogger(__name__)
 
@@ -60,17 +55,30 @@ class UdmOptions(Transport):
     """The name of a `core` backend whose NRF gives access tokens for the UDM."""
 
 
+class Nrf(Protocol):
+    """Gives access tokens. A token names a registered instance, so the resolver borrows a backend's."""
+
+    async def authorization(self, nf_type: str, service: str) -> dict[str, str]: ...
+
+    def forget_token(self, service: str) -> None: ...
+
+
 class UdmResolver(Resolver):
     Options = UdmOptions
 
-    def __init__(self, options: UdmOptions, context: ResolverContext) -> None:
+    def __init__(self, options: UdmOptions, context: ResolverContext, nrfs: Mapping[str, Nrf]) -> None:
+        """`nrfs` holds the NRF of each `core` backend that has one, by the backend's name."""
         super().__init__(options, context)
         self._root = f"{options.url.rstrip('/')}/nudm-sdm/{options.version}"
         self._client = Client(options)
         self._cache = Cache(self._fetch, options.cache_size, options.cache_lifetime, options.unknown_lifetime)
         self._networks = {plmn.replace("-", "")[:5] for plmn in options.plmns}
         self._healthy = True
-        self._nrf = _nrf_of(options.tokens_from, context) if options.tokens_from else None
+        self._nrf = nrfs.get(options.tokens_from or "")
+        if options.tokens_from and self._nrf is None:
+            raise SettingError(
+                "should name a backend of type `core` that has an `nrf` section", "tokens_from"
+            )
 
     async def internal_id(self, external: str) -> str | None:
         found = await self._cache.get(external) if _EXTERNAL.fullmatch(external) else ()
@@ -165,15 +173,6 @@ class UdmResolver(Resolver):
             log.warning("a look-up in the UDM failed: %s", reason)
         self._healthy = False
         return unavailable()
-
-
-def _nrf_of(name: str, context: ResolverContext) -> NrfClient:
-    """A token names a registered instance, so the resolver speaks as the backend's."""
-    network = getattr(context.gateway.backends.by_name.get(name), "network", None)
-    nrf: NrfClient | None = getattr(network, "nrf", None)
-    if nrf is None:
-        raise SettingError("should name a backend of type `core` that has an `nrf` section", "tokens_from")
-    return nrf
 
 
 def _externals(answers: list[dict[str, Any] | None]) -> tuple[str, ...]:

@@ -6,14 +6,15 @@ import zlib
 from starlette.requests import ClientDisconnect
 
 from nefgate.common.problems import Problem
-from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.exchange import Incoming
+from nefgate.gateway.server.settings import RequestSettings
 
 _WINDOW_BITS = {"gzip": 31, "x-gzip": 31, "deflate": 15}
 _CHARSETS = ("charset=utf-8", 'charset="utf-8"', "charset=utf8")
 
 
-def media_type(exchange: Exchange, accepted: tuple[str, ...]) -> str:
-    header = exchange.headers.get("content-type", "")
+def media_type(incoming: Incoming, accepted: tuple[str, ...]) -> str:
+    header = incoming.headers.get("content-type", "")
     if header in accepted:
         return header
     name, *parameters = (part.strip() for part in header.lower().split(";"))
@@ -24,41 +25,40 @@ def media_type(exchange: Exchange, accepted: tuple[str, ...]) -> str:
         415,
         "UNSUPPORTED_MEDIA_TYPE",
         f"Send the body in UTF-8, with one Content-Type header: {' or '.join(accepted)}.",
-        headers={"accept-patch" if exchange.method == "PATCH" else "accept": ", ".join(accepted)},
+        headers={"accept-patch" if incoming.method == "PATCH" else "accept": ", ".join(accepted)},
     )
 
 
-def check_declared_length(exchange: Exchange) -> None:
-    limit = exchange.gateway.settings.requests.max_body_bytes
-    length = exchange.headers.get("content-length", "")
+def check_declared_length(incoming: Incoming, limits: RequestSettings) -> None:
+    limit = limits.max_body_bytes
+    length = incoming.headers.get("content-length", "")
     if length.isdecimal() and (len(length) > 20 or int(length) > limit):
         raise _too_large(limit)
 
 
-async def read_body(exchange: Exchange) -> bytes:
-    limits = exchange.gateway.settings.requests
-    coding = exchange.headers.get("content-encoding", "").strip().lower() or "identity"
+async def read_body(incoming: Incoming, limits: RequestSettings) -> bytes:
+    coding = incoming.headers.get("content-encoding", "").strip().lower() or "identity"
     if coding != "identity" and coding not in _WINDOW_BITS:
         detail = "Send the body uncompressed, or compressed once with gzip or deflate."
         raise Problem(415, "UNSUPPORTED_ENCODING", detail, headers={"accept-encoding": "gzip, deflate"})
-    check_declared_length(exchange)
-    if "arrived" in exchange.scope["state"]:
-        body = await _receive(exchange, limits.max_body_bytes)
+    check_declared_length(incoming, limits)
+    if "arrived" in incoming.scope["state"]:
+        body = await _receive(incoming, limits.max_body_bytes)
     else:
         try:
             # One deadline for the whole body, or a byte now and then would hold the request for ever.
             async with asyncio.timeout(limits.body_timeout):
-                body = await _receive(exchange, limits.max_body_bytes)
+                body = await _receive(incoming, limits.max_body_bytes)
         except TimeoutError:
             detail = f"Send the whole body within {limits.body_timeout:g} seconds."
             raise Problem(408, "BODY_TIMEOUT", detail) from None
     return bytes(body) if coding == "identity" else _inflate(body, coding, limits.max_body_bytes)
 
 
-async def _receive(exchange: Exchange, limit: int) -> bytearray:
+async def _receive(incoming: Incoming, limit: int) -> bytearray:
     body = bytearray()
     while True:
-        message = await exchange.receive()
+        message = await incoming.receive()
         if message["type"] != "http.request":
             raise ClientDisconnect
         body += message.get("body", b"")

@@ -1,10 +1,10 @@
 """The counters behind the limit stage, and the limit on failed authentication."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from prometheus_client import Gauge
@@ -21,17 +21,17 @@ from nefgate.gateway.limits.counters import (
 )
 from nefgate.gateway.limits.local import LocalCounters
 from nefgate.gateway.limits.plan import Plans
+from nefgate.gateway.limits.settings import LimiterSettings
 from nefgate.gateway.limits.table import Table
+from nefgate.gateway.policy_source import PolicySource
 from nefgate.gateway.server.proxies import source_of
 from nefgate.gateway.service import Service, StartError
 from nefgate.policies.limits.model import Limit
 from nefgate.policies.limits.rates import parse_rate
+from nefgate.policies.model import Af
 
 if TYPE_CHECKING:
-    from nefgate.gateway.exchange import Exchange
     from nefgate.gateway.limits.connection import Connection
-    from nefgate.gateway.runtime import Gateway
-    from nefgate.policies.model import Af
 
 log = logging.getLogger(__name__)
 
@@ -56,10 +56,21 @@ class Limiter(Service):
     counters: Counters
     _local: LocalCounters
 
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__(gateway)
+    def __init__(
+        self,
+        settings: LimiterSettings,
+        directory: Path,
+        policies: PolicySource,
+        count_subscriptions: Callable[[str, Limit], Awaitable[int]],
+        *,
+        several_nodes: bool,
+    ) -> None:
+        self._directory = directory
+        self._policies = policies
+        self._count_subscriptions = count_subscriptions
+        self._several_nodes = several_nodes
         self.plans = Plans()
-        self._settings = gateway.settings.limiter
+        self._settings = settings
         failures = self._settings.failed_authentication
         self._failures = Limit(rate=failures) if failures else None
         self._background = Background()
@@ -69,7 +80,7 @@ class Limiter(Service):
 
     async def start(self) -> None:
         settings = self._settings
-        directory = self.gateway.settings.state.directory / "limits"
+        directory = self._directory
         try:
             self._table = await asyncio.to_thread(Table, directory, settings.ue_counters)
         except OSError as error:
@@ -83,7 +94,7 @@ class Limiter(Service):
             self.counters = SharedCounters(self._redis, self._local, fall_back=settings.on_failure == "local")
             await self._redis.check()
             self._background.every(1, self._redis.check)
-        elif self.gateway.store.postgresql:
+        elif self._several_nodes:
             log.warning("limits are counted for each node alone: set limiter.url if there are several nodes")
         self._background.every(LEASE_SECONDS / 5, self.counters.renew)
         self._background.every(SYNC_SECONDS, self._sync)
@@ -104,12 +115,12 @@ class Limiter(Service):
             return {"store": "local", "healthy": True}
         return {"store": "redis", "healthy": self._redis.up, "on_failure": self._settings.on_failure}
 
-    async def authentication_failed(self, exchange: Exchange) -> None:
+    async def authentication_failed(self, source: str) -> None:
         """Only failures come here, so a valid caller at the same address is never refused."""
         if self._failures is None:
             return
         try:
-            grant = await self._local.take([Counter(self._failures, f"source:{source_of(exchange.source)}")])
+            grant = await self._local.take([Counter(self._failures, f"source:{source_of(source)}")])
         except UnavailableError:
             return
         if not grant.admitted:
@@ -124,7 +135,7 @@ class Limiter(Service):
 
     async def usage(self, af: Af | str) -> list[dict[str, Any]]:
         """Where the AF stands against each limit but those per UE. It uses up nothing."""
-        found = self.gateway.policies.current.af(af) if isinstance(af, str) else af
+        found = self._policies.current.af(af) if isinstance(af, str) else af
         if found is None:
             return []
         counters = [counter for counter in counters_of(found.id, found.limits) if counter.limit.per == "af"]
@@ -136,7 +147,7 @@ class Limiter(Service):
             rows.append(_usage(counter.limit, kind, round(reading.used), reset))
         for limit in found.limits:
             if limit.subscriptions:
-                live = await self.gateway.resources.places.count(found.id, limit)
+                live = await self._count_subscriptions(found.id, limit)
                 rows.append(_usage(limit, "subscriptions", live, None))
         return rows
 
@@ -153,7 +164,7 @@ class Limiter(Service):
     async def _survey_quotas(self) -> None:
         """Keep the gauges true for AFs that are silent after a restart, a reload or midnight."""
         stale, self._gauges = self._gauges, {}
-        for number, af in enumerate(list(self.gateway.policies.current.afs.values())):
+        for number, af in enumerate(list(self._policies.current.afs.values())):
             if any(limit.rate and parse_rate(limit.rate).quota for limit in af.limits):
                 quotas = [c for c in counters_of(af.id, af.limits) if c.quota and c.limit.per == "af"]
                 used = [r.counter for r in await self._local.peek(quotas) if r.used]

@@ -1,18 +1,15 @@
 """Empties one claimed lane, oldest first. A notification leaves the queue only after its attempt."""
 
-from __future__ import annotations
-
 import logging
 import random
 import time
 from functools import partial
-from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection
 
 from nefgate.common.problems import Problem
 from nefgate.gateway.notifications import answers, given_up, subscriptions
-from nefgate.gateway.notifications.access import check_capif, recipient
+from nefgate.gateway.notifications.access import Recipients
 from nefgate.gateway.notifications.callbacks import Callback
 from nefgate.gateway.notifications.dispatcher import Dispatcher
 from nefgate.gateway.notifications.metrics import DELAY, count
@@ -22,9 +19,8 @@ from nefgate.gateway.notifications.sender import Sender
 from nefgate.gateway.notifications.settings import NotificationSettings
 from nefgate.gateway.notifications.sockets import Sockets
 from nefgate.gateway.notifications.subscriptions import Subscription
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
+from nefgate.gateway.policy_source import PolicySource
+from nefgate.gateway.state.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -39,17 +35,27 @@ def backoff(settings: NotificationSettings, attempts: int, retry_after: float = 
 
 class Courier:
     def __init__(
-        self, gateway: Gateway, queue: Queue, dispatcher: Dispatcher, sender: Sender, sockets: Sockets
-    ):
-        self._gateway = gateway
-        self._settings: NotificationSettings = gateway.settings.notifications
+        self,
+        settings: NotificationSettings,
+        store: Store,
+        policies: PolicySource,
+        recipients: Recipients,
+        queue: Queue,
+        dispatcher: Dispatcher,
+        sender: Sender,
+        sockets: Sockets,
+    ) -> None:
+        self._settings = settings
+        self._store = store
+        self._policies = policies
+        self._recipients = recipients
         self._queue = queue
         self._dispatcher = dispatcher
         self._sender = sender
         self._sockets = sockets
 
     async def deliver(self, lane: str) -> None:
-        store = self._gateway.store
+        store = self._store
         turn_ends = time.monotonic() + TURN_SECONDS
         while head := await store.read(lambda db: self._queue.head(db, lane)):
             notification, record = head
@@ -70,8 +76,8 @@ class Courier:
 
     async def _attempt(self, notification: Notification, callback: Callback, record: Subscription) -> Result:
         try:
-            af = recipient(self._gateway, callback)
-            await check_capif(self._gateway, af, callback.api)
+            af = self._recipients.check_policy(callback)
+            await self._recipients.check_capif(af, callback.api)
         except Problem as problem:
             if problem.status < 500:
                 return Result("given_up", problem.detail)
@@ -120,7 +126,7 @@ class Courier:
         if result.socket and result.outcome == "retried":
             return  # waiting for a WebSocket is no attempt
         callback = notification.callback
-        count(self._gateway.policies.current, callback, result.outcome)
+        count(self._policies.current, callback, result.outcome)
         if result.outcome == "delivered":
             DELAY.observe(max(time.time() - notification.accepted, 0))
         elif result.outcome == "given_up":

@@ -1,12 +1,10 @@
 """Accepting a notification from the network: check, conceal, store, and only then acknowledge."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from hashlib import sha256
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import orjson
 from sqlalchemy import Connection
@@ -15,20 +13,20 @@ from nefgate.common.messages import Reply
 from nefgate.common.offload import by_size
 from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.members import find
-from nefgate.gateway.catalogue.model import Api
-from nefgate.gateway.notifications import answers, subscriptions
-from nefgate.gateway.notifications.access import check_capif, is_listed, recipient
-from nefgate.gateway.notifications.acknowledgements import Acknowledgements
+from nefgate.gateway.catalogue.model import Api, Catalogue
+from nefgate.gateway.concealment.service import Concealer
+from nefgate.gateway.notifications import subscriptions
+from nefgate.gateway.notifications.access import Recipients, is_listed
+from nefgate.gateway.notifications.acknowledgements import AcknowledgementUrls
+from nefgate.gateway.notifications.answers import Answers
 from nefgate.gateway.notifications.callbacks import Callback, CallbackUrls, Flag
 from nefgate.gateway.notifications.metrics import count
 from nefgate.gateway.notifications.queue import Notification, Queue
 from nefgate.gateway.notifications.restore import Restorer
+from nefgate.gateway.policy_source import PolicySource
+from nefgate.gateway.state.store import Store
 from nefgate.policies.model import Af
 from nefgate.policies.request import Kind
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
-
 
 _SUBJECTS = (Kind.UE, Kind.GROUP)
 
@@ -36,14 +34,24 @@ _SUBJECTS = (Kind.UE, Kind.GROUP)
 class Intake:
     def __init__(
         self,
-        gateway: Gateway,
+        store: Store,
+        catalogue: Catalogue,
+        policies: PolicySource,
+        concealer: Concealer,
+        recipients: Recipients,
+        answers: Answers,
         queue: Queue,
         urls: CallbackUrls,
         restorer: Restorer,
-        acknowledgements: Acknowledgements,
+        acknowledgements: AcknowledgementUrls,
         wake: Callable[[], None],
     ) -> None:
-        self._gateway = gateway
+        self._store = store
+        self._catalogue = catalogue
+        self._policies = policies
+        self._concealer = concealer
+        self._recipients = recipients
+        self._answers = answers
         self._queue = queue
         self._urls = urls
         self._restorer = restorer
@@ -57,33 +65,33 @@ class Intake:
 
     async def notify(self, callback: Callback, document: Any) -> Reply:
         """`document` is ours to change."""
-        with _counted(self._gateway, callback):
-            af = recipient(self._gateway, callback)
+        with self._counted(callback):
+            af = self._recipients.check_policy(callback)
             await self._check_capif(af, callback)
-            api = self._gateway.catalogue.apis[callback.api]
+            api = self._catalogue.apis[callback.api]
             await self._restorer.notification(document, af.id)
             ack_url = self._acknowledgements.take(af, api, document)
-            document = await self._gateway.concealer.document(af, api, document)
+            document = await self._concealer.document(af, api, document)
             if ack_url:
                 document[api.ack_link] = ack_url
             notification = Notification(callback, orjson.dumps(document), awaited=api.answer != "none")
-            soon = await self._store(notification)
-        return await answers.relay(self._gateway, af, api, notification, wait=soon)
+            soon = await self._enqueue(notification)
+        return await self._answers.relay(af, api, notification, wait=soon)
 
     async def to_af(self, api_name: str, af_id: str, document: Any) -> Reply:
         """A network-to-AF API: there is no subscription, so the policy alone says who may hear of whom."""
-        api = self._gateway.catalogue.apis.get(api_name)
+        api = self._catalogue.apis.get(api_name)
         if api is None or not api.to_af:
-            names = ", ".join(name for name, each in self._gateway.catalogue.apis.items() if each.to_af)
+            names = ", ".join(name for name, each in self._catalogue.apis.items() if each.to_af)
             raise Problem(404, "PATH_NOT_FOUND", f"The network-to-AF APIs are {names}.")
         callback = Callback("", af_id, api.name, 0, 0, "")
-        with _counted(self._gateway, callback):
-            af = recipient(self._gateway, callback)
+        with self._counted(callback):
+            af = self._recipients.check_policy(callback)
             if api.name not in af.destinations:
                 raise Problem(403, "NO_DESTINATION", "The AF has no entry for this API under `destinations`.")
             size = len(orjson.dumps(document))
             target = await by_size(size, partial(_check_named, af, api, document))
-            document = await self._gateway.concealer.document(af, api, document)
+            document = await self._concealer.document(af, api, document)
             shown = await by_size(size, partial(find, api, document))
             subjects = sorted({named.value for named in shown if named.kind in _SUBJECTS})
             if not subjects:
@@ -95,22 +103,31 @@ class Intake:
                 target = subjects[0]  # the network gave only a SUPI, and this is the AF's name for it
             callback = callback._replace(subscription=lane, flags=flags, target=target)
             notification = Notification(callback, orjson.dumps(document), awaited=api.answer != "none")
-            soon = await self._store(notification)
-        return await answers.relay(self._gateway, af, api, notification, wait=soon)
+            soon = await self._enqueue(notification)
+        return await self._answers.relay(af, api, notification, wait=soon)
+
+    @contextmanager
+    def _counted(self, callback: Callback) -> Iterator[None]:
+        outcome = "refused"
+        try:
+            yield
+            outcome = "accepted"
+        finally:
+            count(self._policies.current, callback, outcome)
 
     async def _check_capif(self, af: Af, callback: Callback) -> None:
         try:
-            await check_capif(self._gateway, af, callback.api)
+            await self._recipients.check_capif(af, callback.api)
         except Problem as problem:
             if problem.status >= 500:
                 return  # it waits in the queue, where the question is put again
             # Only a 404 makes a backend stop, and an offboarded AF's subscriptions have ended.
-            record = await self._gateway.store.read(lambda db: subscriptions.get(db, callback.subscription))
+            record = await self._store.read(lambda db: subscriptions.get(db, callback.subscription))
             if record.ended:
                 raise _no_subscription() from None
             raise
 
-    async def _store(self, notification: Notification) -> bool:
+    async def _enqueue(self, notification: Notification) -> bool:
         def work(db: Connection) -> bool:
             record = subscriptions.get(db, notification.callback.subscription)
             if record.ended:
@@ -119,7 +136,7 @@ class Intake:
             subscriptions.touch(db, record)
             return soon
 
-        soon = await self._gateway.store.run(work)
+        soon = await self._store.run(work)
         self._wake()
         return soon
 
@@ -141,13 +158,3 @@ def _unknown_ue() -> Problem:
 
 def _no_subscription() -> Problem:
     return Problem(404, "SUBSCRIPTION_NOT_FOUND", "No subscription has this callback URL. Stop notifying it.")
-
-
-@contextmanager
-def _counted(gateway: Gateway, callback: Callback) -> Iterator[None]:
-    outcome = "refused"
-    try:
-        yield
-        outcome = "accepted"
-    finally:
-        count(gateway.policies.current, callback, outcome)

@@ -13,6 +13,7 @@ import orjson
 from sqlalchemy import Connection
 
 from nefgate.common.background import Background
+from nefgate.gateway.concealment.service import Concealer
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.notifications import subscriptions
 from nefgate.gateway.notifications.callbacks import Callback
@@ -30,7 +31,11 @@ RETRY_SECONDS = (1, 1, 2, 4, 8, 15, 30, 60, 60, 120, 300)
 
 
 class Ledger:
-    def __init__(self, store: Store, queue: Queue, wake: Callable[[], None]) -> None:
+    def __init__(
+        self, store: Store, queue: Queue, wake: Callable[[], None], concealer: Concealer, api_root: str
+    ) -> None:
+        self._concealer = concealer
+        self._api_root = api_root
         self._store = store
         self._queue = queue
         self._wake = wake
@@ -57,8 +62,8 @@ class Ledger:
         elif resource:
             await self._add(subscriptions.new_row(exchange.af.id, resource, callbacks))
         if pending.test:
-            link = exchange.gateway.concealer.link(exchange.af, resource or exchange.backend_path)
-            await self._test(exchange, callbacks[0], link or exchange.gateway.settings.api_root)
+            link = self._concealer.link(exchange.af, resource or exchange.backend_path)
+            await self._test(exchange, callbacks[0], link or self._api_root)
 
     async def refused(self, exchange: Exchange, pending: Pending) -> None:
         callbacks = list(pending.issued.values())
@@ -83,7 +88,7 @@ class Ledger:
             await self._write(lambda db: self._queue.add(db, notification, TEST_DELAY))
         except QueueFull:
             outcome = "refused"
-        count(exchange.policy, callback, outcome)
+        count(exchange.incoming.policy, callback, outcome)
 
     async def _add(self, row: dict[str, Any]) -> None:
         """Creations that arrive while one batch is being written share the next transaction."""

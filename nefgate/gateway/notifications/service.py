@@ -1,11 +1,9 @@
 """What the rest of the gateway asks of notifications."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import orjson
@@ -15,11 +13,17 @@ from starlette.routing import BaseRoute
 from nefgate.common.background import Background
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
-from nefgate.files.errors import FileError, SettingError
-from nefgate.gateway.catalogue.model import JSON_PATCH
+from nefgate.files.errors import SettingError
+from nefgate.gateway.aef.service import CapifProvider
+from nefgate.gateway.catalogue.model import JSON_PATCH, Catalogue
+from nefgate.gateway.catalogue.served import ServedApis
+from nefgate.gateway.concealment.service import Concealer
 from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.inspection.network_bodies import parse
 from nefgate.gateway.notifications import given_up, routes, subscriptions, wishes
-from nefgate.gateway.notifications.acknowledgements import Acknowledgements
+from nefgate.gateway.notifications.access import Recipients
+from nefgate.gateway.notifications.acknowledgements import AcknowledgementUrls
+from nefgate.gateway.notifications.answers import Answers
 from nefgate.gateway.notifications.apis import DELIVERY
 from nefgate.gateway.notifications.callbacks import CallbackUrls, SocketUrls
 from nefgate.gateway.notifications.courier import Courier
@@ -29,56 +33,103 @@ from nefgate.gateway.notifications.ledger import Ledger
 from nefgate.gateway.notifications.queue import Queue
 from nefgate.gateway.notifications.restore import Restorer
 from nefgate.gateway.notifications.sender import Sender, tls_context
+from nefgate.gateway.notifications.settings import NotificationSettings
 from nefgate.gateway.notifications.sockets import Sockets
 from nefgate.gateway.notifications.swap import Pending, Swapper
 from nefgate.gateway.notifications.upkeep import Upkeep
+from nefgate.gateway.policy_source import PolicySource
+from nefgate.gateway.server.settings import RequestSettings
 from nefgate.gateway.service import Service
+from nefgate.gateway.state.store import Store
 from nefgate.policies.request import Kind
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
 
 log = logging.getLogger(__name__)
 
 
 class Notifications(Service):
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__(gateway)
-        self._settings = gateway.settings.notifications
+    def __init__(
+        self,
+        settings: NotificationSettings,
+        limits: RequestSettings,
+        *,
+        api_root: str,
+        internal_url: str | None,
+        store: Store,
+        catalogue: Catalogue,
+        served: ServedApis,
+        policies: PolicySource,
+        concealer: Concealer,
+        capif: CapifProvider | None,
+    ) -> None:
+        self._settings = settings
+        self._limits = limits
+        self._api_root = api_root
+        self._internal_url = internal_url
+        self._store = store
+        self._catalogue = catalogue
+        self._served = served
+        self._policies = policies
+        self._concealer = concealer
+        self._recipients = Recipients(catalogue, policies, capif)
+        self._queue = Queue(store, settings)
+        self._dispatcher = Dispatcher(store, self._queue, settings.takeover_after)
+        self._ledger = Ledger(store, self._queue, self._dispatcher.wake, concealer, api_root)
+        self._sender = Sender(settings)
+        self._upkeep = Upkeep(store, settings)
+        self._background = Background()
+        # These need a key from the store, so `start` builds them. Without `internal:` they stay None.
+        self._intake: Intake | None = None
+        self.sockets: Sockets | None = None
+        self.acknowledgement_urls: AcknowledgementUrls | None = None
+
+    def load(self) -> None:
         if self._settings.files():
             tls_context(self._settings)
-        if self._settings.network_token and not gateway.internal_url:
+        if self._settings.network_token and not self._internal_url:
             raise SettingError("needs `internal:`, where the network posts", "notifications", "network_token")
-        self._queue = Queue(gateway.store, self._settings)
-        self._dispatcher = Dispatcher(gateway.store, self._queue, self._settings.takeover_after)
-        self._ledger = Ledger(gateway.store, self._queue, self._dispatcher.wake)
-        self._sender = Sender(self._settings)
-        self._upkeep = Upkeep(gateway.store, self._settings)
-        self._acknowledgements = Acknowledgements(gateway)
-        self._background = Background()
-        self._intake: Intake | None = None
 
     async def start(self) -> None:
-        gateway, wake = self.gateway, self._dispatcher.wake
-        if not gateway.internal_url:
+        settings, store, wake = self._settings, self._store, self._dispatcher.wake
+        if not self._internal_url:
             log.warning(
                 "there is no `internal:`, so backends notify AFs directly, without concealment or retries; "
                 "callbacks are refused where that could expose a SUPI or undo a pseudonym"
             )
             return
-        key = await gateway.store.secret("notifications")
-        callbacks = CallbackUrls(key, gateway.internal_url)
-        socket_urls = SocketUrls(key, gateway.settings.api_root)
-        self._swapper = Swapper(callbacks, socket_urls)
+        key = await store.secret("notifications")
+        callbacks = CallbackUrls(key, self._internal_url)
+        socket_urls = SocketUrls(key, self._api_root)
+        self._swapper = Swapper(store, callbacks, socket_urls)
         self._restorer = Restorer(callbacks, socket_urls)
-        self._acknowledgements.start(key)
-        sockets = Sockets(socket_urls, wake)
-        gateway.websockets[SocketUrls.SEGMENT] = sockets.handle
-        courier = Courier(gateway, self._queue, self._dispatcher, self._sender, sockets)
-        self._dispatcher.start(courier.deliver, sockets.open)
+        self.acknowledgement_urls = AcknowledgementUrls(key, self._api_root, settings.give_up_after)
+        self.sockets = Sockets(socket_urls, wake, settings.timeout)
+        courier = Courier(
+            settings,
+            store,
+            self._policies,
+            self._recipients,
+            self._queue,
+            self._dispatcher,
+            self._sender,
+            self.sockets,
+        )
+        self._dispatcher.start(courier.deliver, self.sockets.open)
         self._upkeep.start(self._background)
         self._background.every(5, self._sender.close_idle)
-        self._intake = Intake(gateway, self._queue, callbacks, self._restorer, self._acknowledgements, wake)
+        answers = Answers(store, self._concealer, settings.answer_wait, self._limits.max_depth)
+        self._intake = Intake(
+            store,
+            self._catalogue,
+            self._policies,
+            self._concealer,
+            self._recipients,
+            answers,
+            self._queue,
+            callbacks,
+            self._restorer,
+            self.acknowledgement_urls,
+            wake,
+        )
 
     async def stop(self) -> None:
         await self._background.stop()
@@ -86,24 +137,18 @@ class Notifications(Service):
         if self._intake:
             await self._dispatcher.stop()
         await self._sender.close()
-        await self._acknowledgements.stop()
 
     def watched(self) -> Sequence[Path]:
-        return [*self._settings.files(), *self.gateway.backends.watched()]
+        return self._settings.files()
 
     async def reload(self) -> None:
-        self._acknowledgements.reload()
-        try:
-            if self._settings.files():
-                await self._sender.reload()
-        except SettingError as error:
-            raise FileError(self.gateway.settings.source.fault(str(error), *error.keys)) from None
+        await self._sender.reload()
 
     def routes(self) -> Sequence[BaseRoute]:
-        return routes.routes(self.gateway.settings, self._started)
+        return routes.routes(self._settings, self._limits, self._started)
 
     def status(self) -> dict[str, Any]:
-        return {"relayed": self.gateway.internal_url is not None, **self._upkeep.figures}
+        return {"relayed": self._internal_url is not None, **self._upkeep.figures}
 
     async def prepare(self, exchange: Exchange) -> Pending | None:
         """Put our URLs in place of the AF's callbacks."""
@@ -143,14 +188,14 @@ class Notifications(Service):
         """What a POST to `url` would do, for a backend in this process, which needs no network token."""
         try:
             intake = self._started()
-            copy = routes.parse(orjson.dumps(document))
+            copy = parse(orjson.dumps(document))
             _, to_af, rest = urlsplit(url).path.partition(routes.TO_AF)
             if to_af:
                 api, _, af = rest.partition("/")
                 return await intake.to_af(api, unquote(af), copy)
             return await intake.notify(intake.callback(url), copy)
         except Problem as problem:
-            reply = problem.reply()
+            reply = Reply.from_problem(problem)
             reply.document = problem.document()
             return reply
 
@@ -160,12 +205,12 @@ class Notifications(Service):
             subscriptions.end_all(db, af)
             given_up.drop(db, given_up.Selection(af))
 
-        await self.gateway.store.run(work)
+        await self._store.run(work)
 
     def _started(self) -> Intake:
         if self._intake:
             return self._intake
-        if not self.gateway.internal_url:
+        if not self._internal_url:
             raise _unavailable()
         raise Problem(
             503, "NOT_READY", "The gateway is starting. Try again shortly.", headers={"retry-after": "1"}
@@ -173,7 +218,7 @@ class Notifications(Service):
 
     def _check_direct(self, exchange: Exchange, pointer: str) -> None:
         """A conforming NEF may notify the AF itself. One that works with SUPIs may not."""
-        if exchange.af.pseudonyms or self.gateway.backends.internal(exchange.operation.api.name):
+        if exchange.af.pseudonyms or self._served.by[exchange.operation.api.name].internal_identifiers:
             raise _unavailable([(pointer, "cannot be notified")])
 
 

@@ -4,27 +4,19 @@ The worker that has the socket claims the lanes that wait for it, so it does not
 or node stored a notification.
 """
 
-from __future__ import annotations
-
 import asyncio
-import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
-from starlette.types import Send
+from starlette.types import Receive, Send
 
 from nefgate.common.problems import Problem
-from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.notifications import frames
-from nefgate.gateway.notifications.access import side_operation
 from nefgate.gateway.notifications.callbacks import SocketUrls
 from nefgate.gateway.notifications.metrics import SOCKETS
 from nefgate.gateway.notifications.queue import Notification
 from nefgate.gateway.notifications.results import MAX_ANSWER_BYTES, Result, of_status
-from nefgate.gateway.stages.authenticate import authenticate, identify
-from nefgate.gateway.stages.authorize import authorize
-from nefgate.gateway.stages.limit import limit, release
 
 RECHECK_SECONDS = 1
 MAX_SOCKETS = 1000
@@ -32,13 +24,16 @@ MAX_SOCKETS_PER_AF = 100
 # Close codes of RFC 6455.
 NORMAL, PROTOCOL_ERROR, POLICY_VIOLATION, TRY_AGAIN_LATER = 1000, 1002, 1008, 1013
 
+Admit = Callable[[], Awaitable[None]]
+"""Raises a `Problem` if the socket's AF or credential is no longer accepted."""
+
 
 class Socket:
-    def __init__(self, exchange: Exchange, send: Send) -> None:
-        self._exchange = exchange
+    def __init__(self, receive: Receive, send: Send, admit: Admit, timeout: float) -> None:
+        self._receive = receive
         self._send = send
-        self._af = exchange.af.id
-        self._timeout: float = exchange.gateway.settings.notifications.timeout
+        self._admit = admit
+        self._timeout = timeout
         self._unanswered: dict[int, asyncio.Future[Result]] = {}
         self._ended = asyncio.Event()
         self._farewell = (NORMAL, "")
@@ -84,7 +79,7 @@ class Socket:
             del self._unanswered[number]
 
     async def _listen(self) -> None:
-        while (message := await self._exchange.receive())["type"] == "websocket.receive":
+        while (message := await self._receive())["type"] == "websocket.receive":
             decoded = frames.decode(message.get("bytes") or (message.get("text") or "").encode())
             if decoded is None:
                 self.end(PROTOCOL_ERROR, "Answer with the 3GPP-WS-Notif-Seq line, then a status line.")
@@ -101,10 +96,8 @@ class Socket:
 
     async def _recheck(self) -> None:
         """The credential and the policy must hold for as long as the socket is open."""
-        exchange = self._exchange
-        exchange.policy = exchange.gateway.policies.current
         try:
-            await _admit(exchange, self._af)
+            await self._admit()
         except Problem as problem:
             self.end(TRY_AGAIN_LATER if problem.status >= 500 else POLICY_VIOLATION, problem.cause)
         except Exception:
@@ -113,35 +106,25 @@ class Socket:
 
 
 class Sockets:
-    def __init__(self, urls: SocketUrls, wake: Callable[[], None]) -> None:
+    def __init__(self, urls: SocketUrls, wake: Callable[[], None], timeout: float) -> None:
         self.open: dict[str, Socket] = {}
-        self._urls = urls
+        self.urls = urls
+        self._timeout = timeout
         self._wake = wake
         self._count: Counter[str] = Counter()
 
-    async def handle(self, exchange: Exchange, send: Send) -> None:
-        named = self._urls.read(exchange.raw_path)
-        if named is None or named[2] not in exchange.gateway.served:
-            await identify(exchange)
-            raise _not_found()
-        name, af, api = named
-        exchange.operation, exchange.params = side_operation(exchange.gateway.served[api], "listen"), {}
-        await _admit(exchange, af)
-        try:
-            await limit(exchange)
-        finally:
-            await release(exchange)
+    async def serve(self, name: str, af: str, receive: Receive, send: Send, admit: Admit) -> None:
+        """Accept the WebSocket, and deliver over it until it closes."""
         if self._count[af] >= MAX_SOCKETS_PER_AF or self._count.total() >= MAX_SOCKETS:
             detail = (
                 "Too many WebSockets are open. Share one between subscriptions by giving its `websocketUri`."
             )
             raise Problem(429, "TOO_MANY_WEBSOCKETS", detail)
-        socket = Socket(exchange, send)
+        socket = Socket(receive, send, admit, self._timeout)
         self._count[af] += 1
         SOCKETS.inc()
-        opened = time.perf_counter()
         try:
-            await exchange.receive()
+            await receive()
             await send({"type": "websocket.accept"})
             if earlier := self.open.get(name):
                 earlier.end(NORMAL, "A newer connection has taken over.")
@@ -153,15 +136,3 @@ class Sockets:
                 del self.open[name]
             self._count -= Counter([af])
             SOCKETS.dec()
-            exchange.started += time.perf_counter() - opened  # hours of listening are no request latency
-
-
-async def _admit(exchange: Exchange, af: str) -> None:
-    await authenticate(exchange)
-    await authorize(exchange)
-    if exchange.af.id != af:
-        raise _not_found()
-
-
-def _not_found() -> Problem:
-    return Problem(404, "WEBSOCKET_NOT_FOUND", "Connect to the `websocketUri` of one of your subscriptions.")

@@ -18,6 +18,7 @@ from nefgate.gateway.notifications.callbacks import Callback, CallbackUrls, Flag
 from nefgate.gateway.notifications.leaves import leaves
 from nefgate.gateway.notifications.subscriptions import Subscription
 from nefgate.gateway.notifications.wishes import SOCKET, Wishes, offered
+from nefgate.gateway.state.store import Store
 from nefgate.policies.request import Kind, Named
 
 _TARGETS = (Kind.UE, Kind.GROUP, Kind.ADDRESS)
@@ -44,7 +45,8 @@ class _Place:
 
 
 class Swapper:
-    def __init__(self, callbacks: CallbackUrls, sockets: SocketUrls) -> None:
+    def __init__(self, store: Store, callbacks: CallbackUrls, sockets: SocketUrls) -> None:
+        self._store = store
         self._callbacks = callbacks
         self._sockets = sockets
 
@@ -53,7 +55,7 @@ class Swapper:
         record = None
         if exchange.method in ("PUT", "PATCH"):
             resource = exchange.resource or exchange.backend_path
-            record = await exchange.gateway.store.read(lambda db: subscriptions.of_resource(db, af, resource))
+            record = await self._store.read(lambda db: subscriptions.of_resource(db, af, resource))
         subscription = record or Subscription(secrets.token_urlsafe(9))
         before = next(iter(subscription.current.values()), None)
         socket = self._socket(exchange, wishes, before)

@@ -15,11 +15,11 @@ from urllib.parse import urlsplit
 
 import httptools
 
+from nefgate.common.batching import in_step
 from nefgate.common.messages import Reply
 from nefgate.gateway.outbound.errors import OutboundError
 from nefgate.gateway.outbound.settings import IDLE_SECONDS, MAX_IDLE_CONNECTIONS, USER_AGENT, Transport
 from nefgate.gateway.outbound.tls import client_context
-from nefgate.gateway.server.batching import in_step
 
 MAX_HEAD_BYTES = 64 * 1024
 _URL = re.compile(r"(https?://([\w.:\[\]-]+))(/[!\"$-~]*)?", re.ASCII)

@@ -1,29 +1,24 @@
 """The audit log: one JSON line for each decision, with enough facts to make it again."""
 
-from __future__ import annotations
-
 import hmac
 import re
 import time
 from datetime import UTC, datetime
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import orjson
 from pydantic import SecretStr, field_validator
 
 from nefgate.common.logs import LineWriter
-from nefgate.common.problems import Problem
 from nefgate.files.errors import SettingError
 from nefgate.files.fields import LocalPath, Secret, Section
+from nefgate.gateway.exchange import Incoming
 from nefgate.gateway.service import Service, StartError
+from nefgate.gateway.state.store import Store
 from nefgate.policies.matching.callbacks import read_url
 from nefgate.policies.request import Content, Kind, Request
 from nefgate.policies.subject import TARGETS, Subject
-
-if TYPE_CHECKING:
-    from nefgate.gateway.exchange import Exchange
-    from nefgate.gateway.runtime import Gateway
 
 HASHED = "hmac:"
 STORED_KEY = "audit"
@@ -65,11 +60,13 @@ def _keyed(key: bytes) -> hmac.HMAC:
 
 
 class AuditLog(Service):
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__(gateway)
-        self._settings: AuditSettings = gateway.settings.audit
+    def __init__(self, settings: AuditSettings, store: Store) -> None:
+        self._store = store
+        self._settings = settings
         self._writer: LineWriter | None = None
         self._key = b""
+
+    def load(self) -> None:
         if (file := self._settings.file) and not file.parent.is_dir():
             raise SettingError(f"the folder {file.parent} does not exist", "audit", "file")
 
@@ -77,7 +74,7 @@ class AuditLog(Service):
         file, key = self._settings.file, self._settings.key
         if file is None:
             return
-        self._key = key.get_secret_value().encode() if key else await self.gateway.store.secret(STORED_KEY)
+        self._key = key.get_secret_value().encode() if key else await self._store.secret(STORED_KEY)
         try:
             self._writer = LineWriter(None if file.name == "-" else file, name="audit")
         except OSError as error:
@@ -87,15 +84,15 @@ class AuditLog(Service):
         if self._writer:
             self._writer.close()
 
-    def write(self, exchange: Exchange, status: int, problem: Problem | None) -> None:
+    def write(self, incoming: Incoming, status: int) -> None:
         if self._writer:
-            self._writer.write(orjson.dumps(self._line(exchange, status, problem), option=orjson.OPT_UTC_Z))
+            self._writer.write(orjson.dumps(self._line(incoming, status), option=orjson.OPT_UTC_Z))
 
-    def _line(self, exchange: Exchange, status: int, problem: Problem | None) -> dict[str, Any]:
-        # A request that ended early lacks the fields of later stages.
-        af, caller = getattr(exchange, "af", None), getattr(exchange, "caller", None)
-        operation, decision = getattr(exchange, "operation", None), exchange.decision
-        passed = problem is None or exchange.backend_seconds is not None
+    def _line(self, incoming: Incoming, status: int) -> dict[str, Any]:
+        af, caller = incoming.af, incoming.caller
+        operation, decision = incoming.operation, incoming.decision
+        question, problem = incoming.question, incoming.problem
+        passed = problem is None or incoming.backend_seconds is not None
         rule = reason = None
         if decision and (passed or not decision.allowed):
             rule, reason = decision.rule, decision.reason
@@ -103,11 +100,11 @@ class AuditLog(Service):
             # Other details may quote the request, and so a subscriber.
             rule, reason = problem.rule, problem.detail
         line: dict[str, Any] = {
-            "time": datetime.fromtimestamp(exchange.question.time if decision else time.time(), UTC),
-            "request_id": exchange.request_id,
+            "time": datetime.fromtimestamp(question.time if question else time.time(), UTC),
+            "request_id": incoming.request_id,
             "af": af and af.id,
             "invoker": caller and caller.invoker,
-            "source": exchange.source,
+            "source": incoming.source,
             "api": operation and operation.api.name,
             "operation": operation and operation.name,
             "method": operation and operation.method,
@@ -117,13 +114,10 @@ class AuditLog(Service):
             "rule": rule,
             "reason": reason,
         }
-        if decision:
-            if shadow := [
-                *(check.rule for check in decision.shadow),
-                *getattr(exchange.ticket, "shadowed", ()),
-            ]:
+        if question and decision:
+            if shadow := [*(check.rule for check in decision.shadow), *incoming.shadow_limits]:
                 line["shadow"] = shadow
-            line["policy"] = self._facts(exchange.question, line["af"], decision.cause)
+            line["policy"] = self._facts(question, line["af"], decision.cause)
         return line
 
     def _facts(self, question: Request, af_id: str | None, cause: str | None) -> dict[str, Any]:

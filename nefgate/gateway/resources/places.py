@@ -1,23 +1,18 @@
 """Limits on live subscriptions, counted in the ledger so that they hold for all workers and nodes."""
 
-from __future__ import annotations
-
 import asyncio
 import time
 from collections.abc import Sequence
 from itertools import islice
-from typing import TYPE_CHECKING
 
 from sqlalchemy import ColumnElement, Connection, delete, func, or_, select, update
 
-from nefgate.gateway.resources.asking import ask, can_ask
+from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.resources.asking import Asker
 from nefgate.gateway.resources.ledger import ENTRIES, Entry, Ledger, new_row
 from nefgate.gateway.resources.tables import resources
+from nefgate.gateway.state.store import Store
 from nefgate.policies.limits.model import Limit
-
-if TYPE_CHECKING:
-    from nefgate.gateway.exchange import Exchange
-    from nefgate.gateway.runtime import Gateway
 
 RESERVATION_SECONDS = 120
 """How long a place stays reserved if its worker dies during the call."""
@@ -32,8 +27,9 @@ _NAMED = func.substr(_column.path, 1, 1) == "/"
 
 
 class Places:
-    def __init__(self, gateway: Gateway, ledger: Ledger) -> None:
-        self._gateway = gateway
+    def __init__(self, store: Store, ledger: Ledger, asker: Asker) -> None:
+        self._store = store
+        self._asker = asker
         self._ledger = ledger
         self._lately_checked: set[str] = set()
 
@@ -50,16 +46,14 @@ class Places:
         return reservation, full
 
     async def cancel(self, reservation: str) -> None:
-        await self._gateway.store.run(
-            lambda db: db.execute(delete(resources).where(_column.path == reservation))
-        )
+        await self._store.run(lambda db: db.execute(delete(resources).where(_column.path == reservation)))
 
     async def count(self, af: str, limit: Limit) -> int:
-        return _total(await self._gateway.store.read(lambda db: _live(db, af)), limit)
+        return _total(await self._store.read(lambda db: _live(db, af)), limit)
 
     async def sweep(self) -> None:
         """Keep the ledger from growing with resources that ended at the backend."""
-        store, now = self._gateway.store, time.time()
+        store, now = self._store, time.time()
         stale = _column.checked < now - STALE_SECONDS
         due = select(_column.path).where(
             or_(_column.expires < now, stale & _NAMED & _column.expires.is_(None))
@@ -76,7 +70,7 @@ class Places:
     async def _try(
         self, exchange: Exchange, limits: Sequence[Limit]
     ) -> tuple[str | None, list[Limit], list[str]]:
-        store, af, api = self._gateway.store, exchange.af.id, exchange.operation.api.name
+        store, af, api = self._store, exchange.af.id, exchange.operation.api.name
 
         def work(db: Connection) -> tuple[str | None, list[Limit], list[str]]:
             if store.postgresql:  # SQLite has one writer at a time anyway
@@ -99,23 +93,23 @@ class Places:
             query = ENTRIES.where(_NAMED, _column.expires.is_(None), *conditions).order_by(_column.checked)
             oldest = (Entry(*row) for row in db.execute(query.limit(50 * CHECKS_AT_ONCE)).all())
             # One that cannot be asked about keeps its age, until the sweep lets its place lapse.
-            due = (entry for entry in oldest if lapse or can_ask(self._gateway, "GET", entry.path))
+            due = (entry for entry in oldest if lapse or self._asker.can_ask("GET", entry.path))
             entries = list(islice(due, CHECKS_AT_ONCE))
             picked = _column.path.in_([entry.path for entry in entries])
             db.execute(update(resources).where(picked).values(checked=time.time()))
             return entries
 
-        entries = await self._gateway.store.run(pick)
+        entries = await self._store.run(pick)
         return sum(await asyncio.gather(*(self._is_gone(entry) for entry in entries))) if entries else None
 
     async def _is_gone(self, entry: Entry) -> bool:
         since = time.time()
-        if not can_ask(self._gateway, "GET", entry.path):
+        if not self._asker.can_ask("GET", entry.path):
             await self._ledger.free_place(entry.path)
             return False
         try:
             async with asyncio.timeout(CHECK_TIMEOUT):
-                reply = await ask(self._gateway, entry.af, "GET", entry.path)
+                reply = await self._asker.ask(entry.af, "GET", entry.path)
         except TimeoutError:
             return False
         if gone := reply.status in (404, 410):

@@ -1,21 +1,21 @@
 """Keeping AFs apart where the path has no afId, and counting what they create where it has."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
 import time
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from prometheus_client import Counter
 
 from nefgate.common.background import Background
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
+from nefgate.gateway.catalogue.served import ServedApis
+from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.outbound import invalid_reply
-from nefgate.gateway.resources.asking import ask, can_ask
+from nefgate.gateway.resources.asking import Asker
 from nefgate.gateway.resources.ledger import Ledger
 from nefgate.gateway.resources.lists import own_items
 from nefgate.gateway.resources.overdue import RETRY_SECONDS, Overdue
@@ -23,11 +23,7 @@ from nefgate.gateway.resources.paths import canonical, top_resource
 from nefgate.gateway.resources.places import SWEEP_SECONDS, Places
 from nefgate.gateway.resources.references import MAX_TMGIS, TMGI_APIS, referenced, tmgis
 from nefgate.gateway.service import Service
-from nefgate.gateway.state.store import StoreError
-
-if TYPE_CHECKING:
-    from nefgate.gateway.exchange import Exchange
-    from nefgate.gateway.runtime import Gateway
+from nefgate.gateway.state.store import Store, StoreError
 
 log = logging.getLogger(__name__)
 
@@ -37,15 +33,17 @@ CONFLICTS = Counter(
 
 
 class Resources(Service):
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__(gateway)
-        self._ledger = Ledger(gateway.store)
+    def __init__(self, store: Store, served: ServedApis, asker: Asker) -> None:
+        self._store = store
+        self._served = served
+        self._asker = asker
+        self._ledger = Ledger(store)
         self._background = Background()
         self._overdue = Overdue()
-        self.places = Places(gateway, self._ledger)
+        self.places = Places(store, self._ledger, asker)
 
     async def start(self) -> None:
-        for api in self.gateway.served:
+        for api in self._served:
             CONFLICTS.labels(api)  # an alert sees the first one only if the series was there before
         self._background.every(SWEEP_SECONDS, self.places.sweep)
         self._background.every(RETRY_SECONDS, self._overdue.write)
@@ -61,7 +59,7 @@ class Resources(Service):
         if operation.af_param:
             return  # policy has checked the afId, and the backend keeps each afId's resources apart
         if operation.creates and top_resource(operation.template, exchange.backend_path) is None:
-            await self.gateway.store.check_writable()  # or the backend would create what nobody owns
+            await self._store.check_writable()  # or the backend would create what nobody owns
         paths = referenced(operation, exchange.document)
         if addressed := top_resource(operation.template, exchange.backend_path):
             paths.add(addressed)
@@ -154,7 +152,7 @@ class Resources(Service):
                 await self._ledger.mark_back(af, path)
         # To an update, 404 may mean that the UE in the body is unknown.
         elif reply.status in (404, 410) and exchange.method in ("GET", "DELETE"):
-            began = time.time() - (time.perf_counter() - exchange.started)
+            began = time.time() - (time.perf_counter() - exchange.incoming.started)
             if any(entry.expires is None for entry in await self._ledger.find([path])):
                 await self._ledger.mark_gone(af, path, began)
 
@@ -180,7 +178,7 @@ class Resources(Service):
             raise invalid_reply()
 
         async def read(path: str) -> Any:
-            answer = await ask(self.gateway, af, "GET", path, exchange)
+            answer = await self._asker.ask(af, "GET", path, exchange)
             if answer.status not in (200, 404, 410):
                 raise invalid_reply()
             return answer.document if answer.status == 200 else None
@@ -194,8 +192,8 @@ class Resources(Service):
         reply.headers.pop("etag", None)
 
     async def _delete(self, af: str, path: str) -> None:
-        if can_ask(self.gateway, "DELETE", path):
-            status = (await ask(self.gateway, af, "DELETE", path)).status
+        if self._asker.can_ask("DELETE", path):
+            status = (await self._asker.ask(af, "DELETE", path)).status
             if status >= 300 and status not in (404, 410):
                 log.warning(
                     "a resource of %s stays at the backend, which answered %d to its deletion", af, status

@@ -1,1 +1,1 @@
-"""What each path of the public port does, and the routes of the internal port."""
+"""The paths of the public port that lie outside the catalogue of APIs."""

@@ -11,6 +11,7 @@ from uvicorn.protocols.http.flow_control import FlowControl
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol, RequestResponseCycle
 from uvicorn.protocols.http.zttp_h2_impl import ZttpH2Protocol
 
+from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 
 MAX_PIPELINED = 32
@@ -35,7 +36,7 @@ def refuse(transport: asyncio.Transport, problem: Problem) -> None:
     if transport.is_closing():
         return
     REFUSED.labels(problem.cause).inc()
-    reply = problem.reply()
+    reply = Reply.from_problem(problem)
     headers = {**reply.headers, "content-length": len(reply.body), "connection": "close"}
     head = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
     transport.write(STATUS_LINE[problem.status] + head.encode() + b"\r\n" + reply.body)

@@ -9,6 +9,7 @@ from prometheus_client import Counter, Gauge
 
 from nefgate.common.background import Background
 from nefgate.files.errors import FileError, SettingError
+from nefgate.files.yaml import Document
 from nefgate.gateway.service import Service
 
 log = logging.getLogger(__name__)
@@ -42,7 +43,8 @@ def stamp(paths: Iterable[Path]) -> Stamp:
 class Watch:
     """One for each service, so that a long reload of subscribers does not hold up policy."""
 
-    def __init__(self, name: str, service: Service, loaded_ns: int) -> None:
+    def __init__(self, name: str, service: Service, source: Document, loaded_ns: int) -> None:
+        self._source = source
         self.name = name
         self.service = service
         self.error: str | None = None
@@ -64,8 +66,11 @@ class Watch:
         try:
             await self.service.reload()
         except (FileError, SettingError) as error:
-            self.error = str(error)
-            log.error("%s was not reloaded, and the last good state is serving: %s", self.name, error)
+            located = (
+                self._source.fault(str(error), *error.keys) if isinstance(error, SettingError) else error
+            )
+            self.error = str(located)
+            log.error("%s was not reloaded, and the last good state is serving: %s", self.name, located)
         except Exception:
             self.error = "an unexpected error; see the log"
             log.exception("%s was not reloaded, and the last good state is serving", self.name)
@@ -77,11 +82,15 @@ class Watch:
 
 
 class Reloader:
-    def __init__(self) -> None:
+    def __init__(self, source: Document) -> None:
+        """`source` is nefgate.yaml, for pointing at the line of a setting."""
+        self._source = source
         self.watches: list[Watch] = []
 
     def start(self, services: Mapping[str, Service], loaded_ns: int, background: Background) -> None:
-        self.watches = [Watch(name, part, loaded_ns) for name, part in services.items() if part.watched()]
+        self.watches = [
+            Watch(name, part, self._source, loaded_ns) for name, part in services.items() if part.watched()
+        ]
         for watch in self.watches:
             background.every(POLL_SECONDS, watch.poll)
 

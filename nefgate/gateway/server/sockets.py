@@ -1,17 +1,20 @@
 """Binding ports before anything else starts, so that a busy one is the first thing said."""
 
-from __future__ import annotations
-
 import errno
 import socket
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from nefgate.gateway.service import StartError
 
-if TYPE_CHECKING:
-    from nefgate.gateway.settings import Settings
-
 BACKLOG = 2048
+
+
+class Address(NamedTuple):
+    section: str
+    """The section of nefgate.yaml that sets it."""
+    host: str
+    port: int
 
 
 def bind(host: str, port: int, purpose: str = "listen.port", *, shared: bool = False) -> socket.socket:
@@ -32,13 +35,5 @@ def bind(host: str, port: int, purpose: str = "listen.port", *, shared: bool = F
         raise StartError(f"cannot listen on {host}:{port} ({purpose}): {error.strerror}") from None
 
 
-def bind_all(settings: Settings) -> dict[str, socket.socket]:
-    sockets = {
-        "public": bind(settings.listen.host, settings.listen.port),
-        "admin": bind(settings.admin.host, settings.admin.port, "admin.port"),
-    }
-    if settings.internal:
-        sockets["internal"] = bind(settings.internal.host, settings.internal.port, "internal.port")
-    if settings.capif and (core := settings.capif.embedded):
-        sockets["core"] = bind(core.host, core.port, "capif.embedded.port")
-    return sockets
+def bind_all(addresses: Mapping[str, Address]) -> dict[str, socket.socket]:
+    return {name: bind(each.host, each.port, f"{each.section}.port") for name, each in addresses.items()}

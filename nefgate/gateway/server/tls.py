@@ -1,32 +1,33 @@
 """The public port's TLS context, built again when its files change."""
 
-from __future__ import annotations
-
 import asyncio
 import ssl
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from cryptography import x509
 
 from nefgate.common.metrics import CERTIFICATE_EXPIRY
 from nefgate.files.errors import Fault, FileError
+from nefgate.gateway.server.listener import Listener
+from nefgate.gateway.server.settings import TlsSettings
 from nefgate.gateway.service import Service
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
-    from nefgate.gateway.server.listener import Listener
 
 
 class ServerTls(Service):
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__(gateway)
-        self._files = gateway.settings.tls
-        self.context, self.certificate = self._load()
+    context: ssl.SSLContext
+    certificate: x509.Certificate
+
+    def __init__(self, files: TlsSettings, configure: Callable[[ssl.SSLContext], None] | None) -> None:
+        """`configure` lets a handshake take the credentials that CAPIF gives out."""
+        self._files = files
+        self._configure = configure
         self.listener: Listener | None = None
 
-    def _load(self) -> tuple[ssl.SSLContext, x509.Certificate]:
+    def load(self) -> None:
+        self.context, self.certificate = self._read()
+
+    def _read(self) -> tuple[ssl.SSLContext, x509.Certificate]:
         files = self._files
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         context.minimum_version = ssl.TLSVersion.TLSv1_2
@@ -54,10 +55,11 @@ class ServerTls(Service):
         return [path for path in (self._files.cert, self._files.key, self._files.client_ca) if path]
 
     async def reload(self) -> None:
-        self._use(*await asyncio.to_thread(self._load))
+        self._use(*await asyncio.to_thread(self._read))
 
     def _use(self, context: ssl.SSLContext, certificate: x509.Certificate) -> None:
-        self.gateway.credentials.configure_tls(context)
+        if self._configure:
+            self._configure(context)
         if self.listener:
             self.listener.use(context)
         self.context, self.certificate = context, certificate

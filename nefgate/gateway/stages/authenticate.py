@@ -1,45 +1,46 @@
 """authenticate: a token, certificate or pre-shared key becomes an invoker id (TS 29.522 7.2)."""
 
+from nefgate.gateway.aef.service import CapifProvider
 from nefgate.gateway.credentials import refusals
 from nefgate.gateway.credentials.certificates import cached_thumbprint
-from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.credentials.service import Credentials
+from nefgate.gateway.exchange import Caller, Incoming
 
 
-async def authenticate(exchange: Exchange) -> None:
-    await authenticate_for(exchange, exchange.operation.api.name)
+class Authenticate:
+    def __init__(self, credentials: Credentials, capif: CapifProvider | None) -> None:
+        self._credentials = credentials
+        self._capif = capif
 
+    async def for_api(self, incoming: Incoming, api: str) -> Caller:
+        """The credential must be one for this API: by a token's scope, and by the CAPIF security context."""
+        caller, scope = await self._prove(incoming)
+        incoming.caller = caller
+        if scope is not None and api not in scope:
+            raise refusals.out_of_scope(self._credentials.aef_id, api)
+        if self._capif is not None:
+            await self._capif.check_context(caller, incoming.peer, api)
+        return caller
 
-async def authenticate_for(exchange: Exchange, api: str) -> None:
-    """The credential must be one for this API: by a token's scope, and by the CAPIF security context."""
-    gateway = exchange.gateway
-    scope = await _prove(exchange)
-    if scope is not None and api not in scope:
-        raise refusals.out_of_scope(gateway.credentials.aef_id, api)
-    if gateway.capif is not None:
-        await gateway.capif.check_context(exchange, api)
+    async def for_any_api(self, incoming: Incoming) -> Caller:
+        """For a request that names no API: any credential that is meant for this gateway will do."""
+        caller, scope = await self._prove(incoming)
+        incoming.caller = caller
+        if scope is not None and not scope:
+            raise refusals.out_of_scope()
+        return caller
 
-
-async def identify(exchange: Exchange) -> None:
-    """For a request that names no API: any credential that is meant for this gateway will do."""
-    scope = await _prove(exchange)
-    if scope is not None and not scope:
-        raise refusals.out_of_scope()
-
-
-async def _prove(exchange: Exchange) -> frozenset[str] | None:
-    """Sets the caller. Returns the APIs in a token's scope, or None if the connection is the credential."""
-    credentials = exchange.gateway.credentials
-    header = exchange.headers.get("authorization")
-    if header is None:
-        exchange.caller = credentials.connection(exchange.peer)
-        return None
-    scheme, _, text = header.partition(" ")
-    if scheme.lower() != "bearer":
-        raise refusals.missing()
-    token = await credentials.token(text.strip(" "))
-    if token.thumbprint is not None:
-        certificate = exchange.peer.certificate
-        if certificate is None or cached_thumbprint(certificate) != token.thumbprint:
-            raise refusals.wrong_certificate()
-    exchange.caller = token.caller
-    return token.apis
+    async def _prove(self, incoming: Incoming) -> tuple[Caller, frozenset[str] | None]:
+        """The caller, and the APIs in its token's scope. None if the connection is the credential."""
+        header = incoming.headers.get("authorization")
+        if header is None:
+            return self._credentials.connection(incoming.peer), None
+        scheme, _, text = header.partition(" ")
+        if scheme.lower() != "bearer":
+            raise refusals.missing()
+        token = await self._credentials.token(text.strip(" "))
+        if token.thumbprint is not None:
+            certificate = incoming.peer.certificate
+            if certificate is None or cached_thumbprint(certificate) != token.thumbprint:
+                raise refusals.wrong_certificate()
+        return token.caller, token.apis

@@ -7,10 +7,12 @@ from collections.abc import Sequence
 from prometheus_client import Counter
 
 from nefgate.common.problems import Problem
-from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.aef.service import CapifProvider
+from nefgate.gateway.exchange import Caller, Exchange, Incoming, Target
 from nefgate.gateway.identities.af_services import apply_mapping
 from nefgate.policies.decide import decide
 from nefgate.policies.decision import Decision
+from nefgate.policies.model import Af
 from nefgate.policies.request import Content, Request
 
 REFUSALS = Counter(
@@ -28,34 +30,39 @@ SHADOW_MATCHES = Counter(
 _INLINE_MEMBERS = 100
 
 
-async def authorize(exchange: Exchange) -> None:
-    caller, operation = exchange.caller, exchange.operation
-    exchange.question = Request(
-        caller.invoker,
-        operation.api.name,
-        operation.method,
-        exchange.params[operation.af_param] if operation.af_param else None,
-        caller.security_method,
-        caller.certificate_bound,
-        exchange.source,
-        time.time(),
-    )
-    _enforce(_ask(exchange))
-    if exchange.gateway.capif:
-        await exchange.gateway.capif.admit(exchange)
+class Authorize:
+    def __init__(self, capif: CapifProvider | None) -> None:
+        self._capif = capif
+
+    async def call(self, incoming: Incoming, target: Target, caller: Caller) -> Exchange:
+        """Before the body is read: may this caller use this operation? CAPIF and policy must both agree."""
+        operation = target.operation
+        question = incoming.question = Request(
+            caller.invoker,
+            operation.api.name,
+            operation.method,
+            target.params[operation.af_param] if operation.af_param else None,
+            caller.security_method,
+            caller.certificate_bound,
+            incoming.source,
+            time.time(),
+        )
+        af = _enforce(_ask(incoming, question))
+        if self._capif:
+            await self._capif.admit(caller.invoker, operation.api.name)
+        return Exchange(incoming, target, caller, af, question)
+
+    async def content(self, exchange: Exchange) -> None:
+        """After it is read: may this AF name these UEs, slices and callbacks?"""
+        if len(exchange.named) > _INLINE_MEMBERS:
+            await asyncio.to_thread(_authorize_content, exchange)
+        else:
+            _authorize_content(exchange)
 
 
-async def authorize_named(exchange: Exchange) -> None:
-    """`authorize_content`, off the event loop where the request names much."""
-    if len(exchange.named) > _INLINE_MEMBERS:
-        await asyncio.to_thread(authorize_content, exchange)
-    else:
-        authorize_content(exchange)
-
-
-def authorize_content(exchange: Exchange) -> None:
+def _authorize_content(exchange: Exchange) -> None:
     exchange.question.content = Content(exchange.named, exchange.operation.expected)
-    _enforce(_ask(exchange))
+    _enforce(_ask(exchange.incoming, exchange.question))
     if exchange.af.services:
         apply_mapping(exchange.af, exchange.named)
 
@@ -65,28 +72,29 @@ async def denied_under(exchange: Exchange, names: Sequence[str]) -> bool:
 
     The caller answers as for an unknown subscriber: a 403 would tell the AF which names go together.
     """
-    # A rule ends the same whichever name meets it, so a list of UEs costs one decision a rule.
-    touched = tuple(
+    # A rule gives the same verdict whichever name matches it, so each rule is tried once for a request.
+    untried = tuple(
         rule
         for rule in exchange.af.terms.deny
         if rule.ues is not None and rule not in exchange.rules_tried and any(map(rule.ues.touches, names))
     )
-    exchange.rules_tried += touched
-    if not touched:
+    exchange.rules_tried += untried
+    if not untried:
         return False
     if len(exchange.named) > _INLINE_MEMBERS:
-        return not (await asyncio.to_thread(_ask, exchange, names)).allowed
-    return not _ask(exchange, names).allowed
+        return not (await asyncio.to_thread(_ask, exchange.incoming, exchange.question, names)).allowed
+    return not _ask(exchange.incoming, exchange.question, names).allowed
 
 
-def _ask(exchange: Exchange, aliases: Sequence[str] = ()) -> Decision:
-    earlier = exchange.decision
-    decision = exchange.decision = decide(exchange.policy, exchange.question, aliases=aliases)
+def _ask(incoming: Incoming, question: Request, aliases: Sequence[str] = ()) -> Decision:
+    earlier = incoming.decision
+    decision = incoming.decision = decide(incoming.policy, question, aliases=aliases)
     label = ""
     if decision.af is not None:
-        exchange.af, label = decision.af, decision.af.label
-    if decision.shadow or (earlier and earlier.shadow):
-        counted = earlier.shadow if earlier else ()
+        incoming.af, label = decision.af, decision.af.label
+    # Policy is asked several times about one request, and a shadow rule's match is counted once.
+    counted = earlier.shadow if earlier else ()
+    if decision.shadow or counted:
         fresh = tuple(check for check in decision.shadow if check not in counted)
         for check in fresh:
             SHADOW_MATCHES.labels(label, check.rule, "deny" if check.cause else "allow").inc()
@@ -96,7 +104,8 @@ def _ask(exchange: Exchange, aliases: Sequence[str] = ()) -> Decision:
     return decision
 
 
-def _enforce(decision: Decision) -> None:
-    if not decision.allowed:
-        invalid = [(decision.pointer, decision.reason)] if decision.pointer else []
-        raise Problem(403, str(decision.cause), decision.reason, invalid=invalid, rule=decision.rule)
+def _enforce(decision: Decision) -> Af:
+    if decision.allowed and decision.af is not None:
+        return decision.af
+    invalid = [(decision.pointer, decision.reason)] if decision.pointer else []
+    raise Problem(403, str(decision.cause), decision.reason, invalid=invalid, rule=decision.rule)

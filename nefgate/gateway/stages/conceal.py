@@ -4,6 +4,7 @@ from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.concealment.errors import failure_reports, foreign_problem
 from nefgate.gateway.concealment.headers import conceal_headers
+from nefgate.gateway.concealment.service import Concealer
 from nefgate.gateway.concealment.view import View, outline
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.outbound import invalid_reply
@@ -12,29 +13,40 @@ from nefgate.policies.request import Kind
 _ECHOED = (Kind.UE, Kind.GROUP)
 
 
-async def conceal(exchange: Exchange, reply: Reply) -> Reply:
-    concealer, af, api = exchange.gateway.concealer, exchange.af, exchange.operation.api
-    view = concealer.view(af, api, exchange.backend_path)
-    if af.pseudonyms:
-        view.named = {
-            outline(named.value) for named in exchange.named if named.kind is Kind.UE and named.value
-        }
-    else:
-        view.echoes = {named.site.raw for named in exchange.named if named.kind in _ECHOED and named.site}
-    headers = await conceal_headers(view, reply.headers)
-    document = reply.document
-    if reply.own_problem:
-        return await _refuse(exchange, view, reply.own_problem, headers)
-    if reply.status >= 400:
-        if (document := failure_reports(reply)) is None:
-            return await _refuse(exchange, view, foreign_problem(reply), headers)
-        exchange.problem = foreign_problem(reply)
-    elif reply.status >= 300:
-        return _redirect(exchange, reply.status, headers)
-    if document is not None:
-        document = await concealer.document(af, api, document, view)
-        headers["content-type"] = "application/json"
-    return Reply(reply.status, document, headers)
+class Conceal:
+    def __init__(self, concealer: Concealer) -> None:
+        self._concealer = concealer
+
+    async def run(self, exchange: Exchange, reply: Reply) -> Reply:
+        concealer, af, api = self._concealer, exchange.af, exchange.operation.api
+        view = concealer.view(af, api, exchange.backend_path)
+        if af.pseudonyms:
+            view.named = {
+                outline(named.value) for named in exchange.named if named.kind is Kind.UE and named.value
+            }
+        else:
+            view.echoes = {named.site.raw for named in exchange.named if named.kind in _ECHOED and named.site}
+        headers = await conceal_headers(view, reply.headers)
+        document = reply.document
+        if reply.own_problem:
+            return await _refuse(exchange, view, reply.own_problem, headers)
+        if reply.status >= 400:
+            if (document := failure_reports(reply)) is None:
+                return await _refuse(exchange, view, foreign_problem(reply), headers)
+            exchange.incoming.problem = foreign_problem(reply)
+        elif reply.status >= 300:
+            return self._redirect(exchange, reply.status, headers)
+        if document is not None:
+            document = await concealer.document(af, api, document, view)
+            headers["content-type"] = "application/json"
+        return Reply(reply.status, document, headers)
+
+    def _redirect(self, exchange: Exchange, status: int, headers: dict[str, str]) -> Reply:
+        """To the same path on another of the backend's hosts, a redirect would send the AF in a circle."""
+        here = self._concealer.link(exchange.af, exchange.backend_path) or ""
+        if status != 304 and headers.get("location", here).partition("?")[0] == here:
+            raise invalid_reply()
+        return Reply(status, headers=headers)
 
 
 async def _refuse(exchange: Exchange, view: View, problem: Problem, headers: dict[str, str]) -> Reply:
@@ -43,15 +55,7 @@ async def _refuse(exchange: Exchange, view: View, problem: Problem, headers: dic
     if problem.status == 429:
         kept.setdefault("retry-after", "1")
     detail = await view.text(problem.detail)
-    exchange.problem = Problem(
+    shown = exchange.incoming.problem = Problem(
         problem.status, problem.cause, detail, invalid=invalid, headers=kept, rule=problem.rule
     )
-    return exchange.problem.reply()
-
-
-def _redirect(exchange: Exchange, status: int, headers: dict[str, str]) -> Reply:
-    """To the same path on another of the backend's hosts, a redirect would send the AF in a circle."""
-    here = exchange.gateway.concealer.link(exchange.af, exchange.backend_path) or ""
-    if status != 304 and headers.get("location", here).partition("?")[0] == here:
-        raise invalid_reply()
-    return Reply(status, headers=headers)
+    return Reply.from_problem(shown)

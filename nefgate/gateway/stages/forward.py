@@ -11,8 +11,12 @@ from nefgate.common.messages import Call, Reply
 from nefgate.common.metrics import LATENCY_BUCKETS, Children
 from nefgate.common.problems import Problem
 from nefgate.gateway.backends import headers
+from nefgate.gateway.backends.registry import Backends
 from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.notifications.service import Notifications
 from nefgate.gateway.outbound import invalid_reply
+from nefgate.gateway.records.tracing.service import Tracing
+from nefgate.gateway.resources.service import Resources
 
 log = logging.getLogger(__name__)
 
@@ -26,69 +30,76 @@ DURATION = Children(
 )
 
 
-async def forward(exchange: Exchange) -> Reply:
-    resources, notifications = exchange.gateway.resources, exchange.gateway.notifications
-    if not (exchange.operation.creates and exchange.method == "POST"):
-        exchange.resource = exchange.backend_path
-    await resources.before(exchange)
-    pending = reply = None
-    try:
-        pending = await notifications.prepare(exchange)
-        reply = await _call_backend(exchange)
-        return reply
-    finally:
-        # Both learn of a failure too, so that they can give back what they set aside.
+class Forward:
+    def __init__(
+        self, backends: Backends, resources: Resources, notifications: Notifications, tracing: Tracing | None
+    ) -> None:
+        self._backends = backends
+        self._resources = resources
+        self._notifications = notifications
+        self._tracing = tracing
+
+    async def run(self, exchange: Exchange) -> Reply:
+        resources, notifications = self._resources, self._notifications
+        if not (exchange.operation.creates and exchange.method == "POST"):
+            exchange.resource = exchange.backend_path
+        await resources.before(exchange)
+        pending = reply = None
         try:
-            await resources.after(exchange, reply)
-        except BaseException:
-            reply = None
-            raise
+            pending = await notifications.prepare(exchange)
+            reply = await self._call_backend(exchange)
+            return reply
         finally:
-            await notifications.settle(exchange, pending, reply)
+            # Both learn of a failure too, so that they can give back what they set aside.
+            try:
+                await resources.after(exchange, reply)
+            except BaseException:
+                reply = None
+                raise
+            finally:
+                await notifications.settle(exchange, pending, reply)
 
+    async def _call_backend(self, exchange: Exchange) -> Reply:
+        incoming, api = exchange.incoming, exchange.operation.api.name
+        backend = self._backends.for_api(api)
+        name = backend.context.name
+        call = self._call(exchange)
+        place = self._backends.place(name)
+        started = time.perf_counter()
+        try:
+            with place:
+                return _digest(exchange, await backend.handle(call))
+        except Problem as problem:
+            if problem.status in (502, 504):
+                raise  # there is no reply: the call may or may not have taken effect
+            return Reply(problem.status, problem.document(), dict(problem.headers), own_problem=problem)
+        except Exception:
+            log.exception("backend %s failed on request %s", name, exchange.request_id)
+            raise invalid_reply() from None
+        finally:
+            incoming.backend, incoming.backend_seconds = name, time.perf_counter() - started
+            DURATION[name, api].observe(incoming.backend_seconds)
 
-async def _call_backend(exchange: Exchange) -> Reply:
-    api = exchange.operation.api.name
-    backend = exchange.gateway.backends.for_api(api)
-    name = backend.context.name
-    call = _call(exchange)
-    place = exchange.gateway.capacity.backends.place(name)
-    started = time.perf_counter()
-    try:
-        with place:
-            return _digest(exchange, await backend.handle(call))
-    except Problem as problem:
-        if problem.status in (502, 504):
-            raise  # there is no reply: the call may or may not have taken effect
-        return Reply(problem.status, problem.document(), dict(problem.headers), own_problem=problem)
-    except Exception:
-        log.exception("backend %s failed on request %s", name, exchange.request_id)
-        raise invalid_reply() from None
-    finally:
-        exchange.backend_seconds = time.perf_counter() - started
-        DURATION[name, api].observe(exchange.backend_seconds)
-
-
-def _call(exchange: Exchange) -> Call:
-    sent = headers.for_backend(exchange.headers)
-    if exchange.document is not None:
-        sent["content-type"] = exchange.media_type or "application/json"
-    if exchange.gateway.tracing:
-        exchange.gateway.tracing.forward(exchange, sent)
-    return Call(
-        api=exchange.operation.api.name,
-        operation=exchange.operation.name,
-        method=exchange.method,
-        path=exchange.backend_path,
-        params=exchange.params,
-        query=exchange.query,
-        headers=sent,
-        document=exchange.document,
-        af=exchange.af.id,
-        invoker=exchange.caller.invoker,
-        request_id=exchange.request_id,
-        identifiers=exchange.identifiers,
-    )
+    def _call(self, exchange: Exchange) -> Call:
+        sent = headers.for_backend(exchange.incoming.headers)
+        if exchange.document is not None:
+            sent["content-type"] = exchange.media_type or "application/json"
+        if self._tracing:
+            self._tracing.forward(exchange.incoming, sent)
+        return Call(
+            api=exchange.operation.api.name,
+            operation=exchange.operation.name,
+            method=exchange.method,
+            path=exchange.backend_path,
+            params=exchange.params,
+            query=exchange.query,
+            headers=sent,
+            document=exchange.document,
+            af=exchange.af.id,
+            invoker=exchange.caller.invoker,
+            request_id=exchange.request_id,
+            identifiers=exchange.identifiers,
+        )
 
 
 def _digest(exchange: Exchange, reply: Reply) -> Reply:

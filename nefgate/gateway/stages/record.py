@@ -3,46 +3,47 @@
 import logging
 import time
 
-from prometheus_client import Counter, Histogram
-
-from nefgate.common.metrics import LATENCY_BUCKETS, Children
-from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.admin.refusals import Refusals
+from nefgate.gateway.aef.service import CapifProvider
+from nefgate.gateway.exchange import Incoming
+from nefgate.gateway.records.audit import AuditLog
+from nefgate.gateway.records.metrics import DURATION, REQUESTS
+from nefgate.gateway.records.request_log import RequestLog
+from nefgate.gateway.records.tracing.service import Tracing
 
 log = logging.getLogger(__name__)
 
-REQUESTS = Children(
-    Counter(
-        "nefgate_requests_total",
-        "Requests on the public port. A label is empty where the request ended before it was known.",
-        ["api", "operation", "af", "status", "cause"],
-    )
-)
-DURATION = Children(
-    Histogram(
-        "nefgate_request_duration_seconds",
-        "Time from a request's headers to its answer, the backend's share included.",
-        ["api"],
-        buckets=LATENCY_BUCKETS,
-    )
-)
 
+class Record:
+    def __init__(
+        self,
+        request_log: RequestLog,
+        audit: AuditLog,
+        refusals: Refusals,
+        capif: CapifProvider | None,
+        tracing: Tracing | None,
+    ) -> None:
+        self._request_log = request_log
+        self._audit = audit
+        self._refusals = refusals
+        self._capif = capif
+        self._tracing = tracing
 
-def record(exchange: Exchange, status: int) -> None:
-    seconds = time.perf_counter() - exchange.started
-    gateway = exchange.gateway
-    operation, af = getattr(exchange, "operation", None), getattr(exchange, "af", None)
-    api, name = (operation.api.name, operation.name) if operation else ("", "")
-    cause = exchange.problem.cause if exchange.problem else ""
-    try:
-        REQUESTS[api, name, af.label if af else "", status, cause].inc()
-        DURATION[api,].observe(seconds)
-        gateway.request_log.write(exchange, status, seconds)
-        gateway.audit.write(exchange, status, exchange.problem)
-        if exchange.problem:
-            gateway.refusals.add(exchange, status)
-        if gateway.capif:
-            gateway.capif.log(exchange, status)
-        if gateway.tracing:
-            gateway.tracing.record(exchange, status, seconds)
-    except Exception:
-        log.exception("request %s was not fully recorded", exchange.request_id)
+    def run(self, incoming: Incoming, status: int) -> None:
+        seconds = time.perf_counter() - incoming.started
+        operation, af = incoming.operation, incoming.af
+        api, name = (operation.api.name, operation.name) if operation else ("", "")
+        cause = incoming.problem.cause if incoming.problem else ""
+        try:
+            REQUESTS[api, name, af.label if af else "", status, cause].inc()
+            DURATION[api,].observe(seconds)
+            self._request_log.write(incoming, status, seconds)
+            self._audit.write(incoming, status)
+            if incoming.problem:
+                self._refusals.add(incoming, status)
+            if self._capif:
+                self._capif.log(incoming, status)
+            if self._tracing:
+                self._tracing.record(incoming, status, seconds)
+        except Exception:
+            log.exception("request %s was not fully recorded", incoming.request_id)

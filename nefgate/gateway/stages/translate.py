@@ -6,10 +6,13 @@ from prometheus_client import Counter
 
 from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.paths import split_path
+from nefgate.gateway.catalogue.served import ServedApis
+from nefgate.gateway.concealment.guesses import may_hold_internal_ids, refuse_internal_ids
 from nefgate.gateway.concealment.links import SEALED
+from nefgate.gateway.concealment.service import Concealer
 from nefgate.gateway.exchange import Exchange
-from nefgate.gateway.identities.inbound import add_internal_ids, may_hold_internal_ids, refuse_internal_ids
-from nefgate.gateway.identities.service import STEPS_BETWEEN_PAUSES
+from nefgate.gateway.identities.inbound import add_internal_ids
+from nefgate.gateway.identities.service import STEPS_BETWEEN_PAUSES, Identities
 from nefgate.gateway.stages.authorize import denied_under
 from nefgate.policies.request import Kind, Named
 
@@ -25,60 +28,64 @@ _COUNTS = {
 }
 
 
-async def translate(exchange: Exchange) -> None:
-    gateway = exchange.gateway
-    targets = [named for named in exchange.named if named.kind is Kind.UE or named.kind is Kind.GROUP]
-    if may_hold_internal_ids(exchange):
-        await refuse_internal_ids(exchange, gateway.concealer.scanner(), targets)
-    _unseal(exchange)
-    exchange.identifiers = {}
-    if not targets:
-        return
-    internal = gateway.backends.internal(exchange.operation.api.name)
-    if gateway.identities.chain.resolvers:
-        await _look_up(exchange, targets, needed=internal)
-    if internal and len(targets) > STEPS_BETWEEN_PAUSES:
-        await asyncio.to_thread(add_internal_ids, targets, exchange.identifiers)
-    elif internal:
-        add_internal_ids(targets, exchange.identifiers)
+class Translate:
+    def __init__(self, served: ServedApis, identities: Identities, concealer: Concealer) -> None:
+        self._served = served
+        self._identities = identities
+        self._concealer = concealer
 
+    async def run(self, exchange: Exchange) -> None:
+        targets = [named for named in exchange.named if named.kind is Kind.UE or named.kind is Kind.GROUP]
+        if may_hold_internal_ids(exchange):
+            await refuse_internal_ids(exchange, self._concealer.scanner(), targets)
+        self._unseal(exchange)
+        if not targets:
+            return
+        internal = self._served.by[exchange.operation.api.name].internal_identifiers
+        if self._identities.chain.resolvers:
+            await self._look_up(exchange, targets, needed=internal)
+        if internal and len(targets) > STEPS_BETWEEN_PAUSES:
+            await asyncio.to_thread(add_internal_ids, targets, exchange.identifiers)
+        elif internal:
+            add_internal_ids(targets, exchange.identifiers)
 
-def _unseal(exchange: Exchange) -> None:
-    """An id that was not sealed for this AF stays as it is, and names nothing."""
-    links, af, operation = exchange.gateway.concealer.links, exchange.af, exchange.operation
-    exchange.backend_path = exchange.path
-    if SEALED in exchange.path:
-        exchange.params = {name: links.unseal(af, value) or value for name, value in exchange.params.items()}
-        exchange.backend_path = operation.path(exchange.params)
-        split_path(exchange.backend_path)  # through a backend's echo, an AF can have its own text sealed
-    for member in operation.references if isinstance(exchange.document, dict) else ():
-        if isinstance(value := exchange.document.get(member), str):
-            exchange.document[member] = links.unseal(af, value) or value
+    def _unseal(self, exchange: Exchange) -> None:
+        """An id that was not sealed for this AF stays as it is, and names nothing."""
+        links, af, operation = self._concealer.links, exchange.af, exchange.operation
+        exchange.backend_path = exchange.path
+        if SEALED in exchange.path:
+            exchange.params = {
+                name: links.unseal(af, value) or value for name, value in exchange.params.items()
+            }
+            exchange.backend_path = operation.path(exchange.params)
+            split_path(exchange.backend_path)  # through a backend's echo, an AF can have its own text sealed
+        for member in operation.references if isinstance(exchange.document, dict) else ():
+            if isinstance(value := exchange.document.get(member), str):
+                exchange.document[member] = links.unseal(af, value) or value
 
-
-async def _look_up(exchange: Exchange, targets: list[Named], needed: bool) -> None:
-    """Where the result is not `needed`, the backend may know subscribers that the resolvers do not."""
-    identities, found = exchange.gateway.identities, exchange.identifiers
-    chain, denies = identities.chain, exchange.af.denies_ues
-    for count, named in enumerate(targets, 1):
-        if count % STEPS_BETWEEN_PAUSES == 0:
-            await asyncio.sleep(0)
-        if named.value is None or named.value in found:
-            continue
-        certain = needed or identities.rules_out(named.value, exchange.operation.api.name)
-        if not (certain or denies):
-            continue
-        try:
-            internal = await chain.internal_id(named.value)
-            names = await chain.external_ids(internal) if internal and denies else ()
-        except Problem:
-            _COUNTS[named.kind, "failed"].inc()
-            raise
-        _COUNTS[named.kind, "found" if internal else "unknown"].inc()
-        if (certain and not internal) or (names and await denied_under(exchange, names)):
-            raise _unknown(named)
-        if internal:
-            found[named.value] = internal
+    async def _look_up(self, exchange: Exchange, targets: list[Named], needed: bool) -> None:
+        """Where the result is not `needed`, the backend may know subscribers that the resolvers do not."""
+        identities, found = self._identities, exchange.identifiers
+        chain, denies = identities.chain, exchange.af.denies_ues
+        for count, named in enumerate(targets, 1):
+            if count % STEPS_BETWEEN_PAUSES == 0:
+                await asyncio.sleep(0)
+            if named.value is None or named.value in found:
+                continue
+            certain = needed or identities.rules_out(named.value, exchange.operation.api.name)
+            if not (certain or denies):
+                continue
+            try:
+                internal = await chain.internal_id(named.value)
+                names = await chain.external_ids(internal) if internal and denies else ()
+            except Problem:
+                _COUNTS[named.kind, "failed"].inc()
+                raise
+            _COUNTS[named.kind, "found" if internal else "unknown"].inc()
+            if (certain and not internal) or (names and await denied_under(exchange, names)):
+                raise _unknown(named)
+            if internal:
+                found[named.value] = internal
 
 
 def _unknown(named: Named) -> Problem:

@@ -1,13 +1,13 @@
 """Validation as the pipeline uses it: before and after the search for what a request names."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from prometheus_client import Counter
 
 from nefgate.gateway.catalogue.model import Operation
+from nefgate.gateway.catalogue.served import ServedApis
 from nefgate.gateway.inspection.examine import invalid_body
 from nefgate.gateway.service import Service
 from nefgate.gateway.validation.bodies import MODELS, check_body
@@ -15,7 +15,6 @@ from nefgate.gateway.validation.deviations import Deviation
 from nefgate.gateway.validation.shapes import Report
 
 if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
     from nefgate.gateway.validation.specs import Specs
 
 DEVIATIONS = Counter(
@@ -26,14 +25,17 @@ DEVIATIONS = Counter(
 
 
 class Validator(Service):
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__(gateway)
-        self.lenient = gateway.settings.validation == "lenient"
+    def __init__(self, specs: Path | None, served: ServedApis, *, lenient: bool) -> None:
+        self._folder = specs
+        self._served = served
+        self.lenient = lenient
         self.specs: Specs | None = None
-        if gateway.settings.specs:
+
+    def load(self) -> None:
+        if self._folder:
             from nefgate.gateway.validation import specs
 
-            self.specs = specs.Specs(gateway.settings.specs, gateway.served.values())
+            self.specs = specs.Specs(self._folder, self._served.values())
 
     def normalise(self, operation: Operation, params: Mapping[str, str], document: Any) -> Report:
         """Apply our own model. The faults are left for the caller to report along with its own."""

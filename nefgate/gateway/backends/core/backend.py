@@ -9,13 +9,13 @@ from starlette.routing import BaseRoute
 from nefgate.common.background import Background
 from nefgate.common.messages import Call, Reply
 from nefgate.gateway.backends.contract import Backend, BackendContext
-from nefgate.gateway.backends.core.acknowledgements import Acknowledgements
 from nefgate.gateway.backends.core.callbacks import Callbacks
 from nefgate.gateway.backends.core.coverage import check_options, unserved
 from nefgate.gateway.backends.core.dialects import APIS, UE_ID
 from nefgate.gateway.backends.core.lifecycle import Lifecycle
 from nefgate.gateway.backends.core.operations import Operations
 from nefgate.gateway.backends.core.procedures import ue_id
+from nefgate.gateway.backends.core.procedures.acknowledgements import Acknowledgements
 from nefgate.gateway.backends.core.procedures.base import Tools
 from nefgate.gateway.backends.core.procedures.chargeable import Chargeable
 from nefgate.gateway.backends.core.procedures.influence import Influence
@@ -28,7 +28,14 @@ from nefgate.gateway.backends.core.settings import CoreOptions
 from nefgate.gateway.backends.core.southbound.link import on_behalf_of
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.values import Json
+from nefgate.gateway.catalogue.model import Catalogue
+from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.outbound.trace_context import carrying
+from nefgate.gateway.policy_source import PolicySource
+from nefgate.gateway.resources.service import Resources
+from nefgate.gateway.server.settings import RequestSettings
+from nefgate.gateway.state.store import Store
+from nefgate.gateway.validation.service import Validator
 
 log = logging.getLogger(__name__)
 
@@ -36,15 +43,38 @@ log = logging.getLogger(__name__)
 class CoreBackend(Backend):
     Options = CoreOptions
 
-    def __init__(self, options: CoreOptions, context: BackendContext) -> None:
+    def __init__(
+        self,
+        options: CoreOptions,
+        context: BackendContext,
+        *,
+        store: Store,
+        catalogue: Catalogue,
+        policies: PolicySource,
+        identities: Identities,
+        validator: Validator,
+        resources: Resources,
+        limits: RequestSettings,
+    ) -> None:
         super().__init__(options, context)
-        store = context.gateway.store
+        self._store = store
+        self._limits = limits
         self.network = network = Network(options, context.name, context.callback_root)
         check_options(network, context.callback_root is not None)
         self._unserved = unserved(network)
         self._background = Background()
         records = Records(store, context.name)
-        self._tools = Tools(context, network, records, Acknowledgements(store, network.links["smf"]))
+        self._tools = Tools(
+            context,
+            network,
+            records,
+            Acknowledgements(store, network.links["smf"]),
+            catalogue,
+            policies,
+            identities,
+            validator.check_model,
+            resources.forget,
+        )
         self._procedures = {
             kind.api: kind(self._tools) for kind in (Influence, Qos, Chargeable, Monitoring, Pfds)
         }
@@ -65,7 +95,7 @@ class CoreBackend(Backend):
             return await self._operations[call.api].handle(call)
 
     def routes(self) -> Sequence[BaseRoute]:
-        return Callbacks(self._tools, self._procedures).routes()
+        return Callbacks(self._tools, self._procedures, self._limits).routes()
 
     def addresses(self) -> Collection[str]:
         return self.network.addresses()
@@ -84,7 +114,7 @@ class CoreBackend(Backend):
         for api, reason in self._unserved.items():
             log.warning("backend %s does not serve %s: %s", self.context.name, api, reason)
         if nrf := self.network.nrf:
-            await nrf.start(self.context.gateway.store)
+            await nrf.start(self._store)
             self._background.every(0.5, nrf.keep_registered)
         self._background.every(1, self._reconciler.run)
         self._background.every(5, self._reconciler.count)

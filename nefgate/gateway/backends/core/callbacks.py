@@ -12,11 +12,13 @@ from nefgate.gateway.backends.core.procedures.base import Procedure, Tools
 from nefgate.gateway.backends.core.records import State
 from nefgate.gateway.backends.core.southbound.pieces import id_in
 from nefgate.gateway.backends.core.values import an_object
-from nefgate.gateway.notifications.routes import parse, read_body
+from nefgate.gateway.inspection.network_bodies import parse, read_body
+from nefgate.gateway.server.settings import RequestSettings
 
 
 class Callbacks:
-    def __init__(self, tools: Tools, procedures: Mapping[str, Procedure]) -> None:
+    def __init__(self, tools: Tools, procedures: Mapping[str, Procedure], limits: RequestSettings) -> None:
+        self._limits = limits
         self._tools = tools
         self._procedures = procedures
 
@@ -37,7 +39,7 @@ class Callbacks:
         record = await self._tools.records.get(resource)
         if record is None or not hmac.compare_digest(secret.encode(), record.secret.encode()):
             raise unknown
-        body = parse(await read_body(request, self._tools.context.gateway.settings))
+        body = parse(await read_body(request, self._limits))
         if record.intent and not record.placed:
             news = an_object(body)
             if name := id_in(news.get("resUri") or news.get("evSubsUri")):

@@ -99,7 +99,7 @@ class Operations:
 
     def _patched(self, old: Json, patch: Callable[..., Json], call: Call, model: str | None = None) -> Json:
         document = patch(old, call.document)
-        self.procedure.tools.context.gateway.validator.check_model(model or self.procedure.model, document)
+        self.procedure.tools.check_model(model or self.procedure.model, document)
         return document
 
     async def _update(self, call: Call, record: Record, sent: Json) -> Reply:

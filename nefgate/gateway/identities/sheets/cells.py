@@ -6,7 +6,7 @@ Messages reach the log on a reload, so they give a value's shape and not its dig
 import re
 import unicodedata
 
-from nefgate.gateway.identities.patterns import FLAGS, GROUP_ID, REALM, USER
+from nefgate.gateway.catalogue.identifiers import FLAGS, GROUP_ID, REALM, USER
 
 _EMPTY = frozenset({"", "-", "--", "n/a", "na", "nan", "null", "none", "\\n"})
 _FORMULA = re.compile(r'="(.*)"')

@@ -1,7 +1,5 @@
 """Sending spans to a collector, off the request path. The gateway builds this only with `tracing:`."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
 import os
@@ -11,19 +9,16 @@ from collections import deque
 from contextlib import suppress
 from importlib.metadata import version
 from itertools import islice
-from typing import TYPE_CHECKING
 
 from prometheus_client import Counter
 
 from nefgate.common.background import Background
 from nefgate.files.errors import SettingError
-from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.exchange import Incoming
 from nefgate.gateway.outbound import Client, OutboundError
 from nefgate.gateway.records.tracing import spans
+from nefgate.gateway.records.tracing.settings import TracingSettings
 from nefgate.gateway.service import Service
-
-if TYPE_CHECKING:
-    from nefgate.gateway.runtime import Gateway
 
 log = logging.getLogger(__name__)
 
@@ -40,19 +35,8 @@ RETRYABLE = (429, 502, 503, 504)  # as OTLP lists them
 
 
 class Tracing(Service):
-    def __init__(self, gateway: Gateway) -> None:
-        super().__init__(gateway)
-        assert gateway.settings.tracing is not None
-        self._settings = settings = gateway.settings.tracing
-        try:
-            from nefgate.gateway.records.tracing.otlp import encode
-        except ImportError:
-            raise SettingError("needs the `otel` extra: pip install '.[otel]'", "tracing") from None
-        try:
-            self._client = Client(settings)
-        except SettingError as error:
-            raise SettingError(str(error), "tracing", *error.keys) from None
-        self._encode = encode
+    def __init__(self, settings: TracingSettings) -> None:
+        self._settings = settings
         self._url = settings.url.removesuffix(PATH) + PATH
         self._headers = {name.lower(): value.get_secret_value() for name, value in settings.headers.items()}
         self._headers["content-type"] = "application/x-protobuf"
@@ -65,6 +49,17 @@ class Tracing(Service):
         self._failure: str | None = None
         self._background = Background()
 
+    def load(self) -> None:
+        try:
+            from nefgate.gateway.records.tracing.otlp import encode
+        except ImportError:
+            raise SettingError("needs the `otel` extra: pip install '.[otel]'", "tracing") from None
+        try:
+            self._client = Client(self._settings)
+        except SettingError as error:
+            raise SettingError(str(error), "tracing", *error.keys) from None
+        self._encode = encode
+
     async def start(self) -> None:
         self._background.every(FLUSH_SECONDS, self._flush)
 
@@ -74,17 +69,17 @@ class Tracing(Service):
             await asyncio.wait_for(self._flush(), LAST_FLUSH_SECONDS)
         await self._client.close()
 
-    def forward(self, exchange: Exchange, headers: dict[str, str]) -> None:
+    def forward(self, incoming: Incoming, headers: dict[str, str]) -> None:
         """Make the backend's work a child of ours. An untraced request keeps its own context."""
-        trace = exchange.trace = spans.begin(exchange, self._settings)
+        trace = incoming.trace = spans.begin(incoming, self._settings)
         if trace.sampled:
             trace.backend_id, trace.backend_started = os.urandom(8).hex(), time.perf_counter()
             headers["traceparent"] = f"00-{trace.trace_id}-{trace.backend_id}-01"
 
-    def record(self, exchange: Exchange, status: int, seconds: float) -> None:
-        trace = exchange.trace or spans.begin(exchange, self._settings)
+    def record(self, incoming: Incoming, status: int, seconds: float) -> None:
+        trace = incoming.trace or spans.begin(incoming, self._settings)
         if trace.sampled:
-            for span in spans.finish(exchange, trace, status, seconds):
+            for span in spans.finish(incoming, trace, status, seconds):
                 if len(self._queue) < self._settings.max_queued:
                     self._queue.append(span)
                 else:

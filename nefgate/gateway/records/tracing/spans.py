@@ -1,20 +1,15 @@
 """A request as spans. Path, query, body and source address stay out: each can name a subscriber."""
 
-from __future__ import annotations
-
 import os
 import random
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from http import HTTPMethod
-from typing import TYPE_CHECKING
 
-from nefgate.gateway.backends.headers import TRACEPARENT
-
-if TYPE_CHECKING:
-    from nefgate.gateway.exchange import Exchange
-    from nefgate.gateway.records.tracing.settings import TracingSettings
+from nefgate.gateway.exchange import Incoming
+from nefgate.gateway.outbound.trace_context import TRACEPARENT, Trace
+from nefgate.gateway.records.tracing.settings import TracingSettings
 
 
 @dataclass(slots=True)
@@ -30,19 +25,8 @@ class Span:
     failed: bool
 
 
-@dataclass(slots=True)
-class Trace:
-    """The ids of one request, in hex."""
-
-    sampled: bool
-    trace_id: str = ""
-    parent_id: str = ""
-    backend_id: str = ""
-    backend_started: float = 0.0
-
-
-def begin(exchange: Exchange, settings: TracingSettings) -> Trace:
-    header = exchange.headers.get("traceparent", "")
+def begin(incoming: Incoming, settings: TracingSettings) -> Trace:
+    header = incoming.headers.get("traceparent", "")
     parent = header.split("-") if TRACEPARENT.fullmatch(header) else None
     if parent and settings.follow_caller:
         sampled = bool(int(parent[3], 16) & 1)
@@ -53,15 +37,15 @@ def begin(exchange: Exchange, settings: TracingSettings) -> Trace:
     return Trace(True, parent[1], parent[2]) if parent else Trace(True, os.urandom(16).hex())
 
 
-def finish(exchange: Exchange, trace: Trace, status: int, seconds: float) -> Iterator[Span]:
+def finish(incoming: Incoming, trace: Trace, status: int, seconds: float) -> Iterator[Span]:
     """The gateway's span, and within it the backend call's."""
-    operation, af = getattr(exchange, "operation", None), getattr(exchange, "af", None)
-    known = exchange.method in HTTPMethod.__members__
-    name = exchange.method if known else "HTTP"
+    operation, af = incoming.operation, incoming.af
+    known = incoming.method in HTTPMethod.__members__
+    name = incoming.method if known else "HTTP"
     attributes: dict[str, str | int] = {
-        "http.request.method": exchange.method if known else "_OTHER",
+        "http.request.method": incoming.method if known else "_OTHER",
         "http.response.status_code": status,
-        "nefgate.request_id": exchange.request_id,
+        "nefgate.request_id": incoming.request_id,
     }
     if operation:
         route = operation.api.root + operation.template
@@ -73,14 +57,14 @@ def finish(exchange: Exchange, trace: Trace, status: int, seconds: float) -> Ite
         }
     if af:
         attributes["nefgate.af"] = af.id
-    if exchange.problem:
-        attributes["nefgate.cause"] = exchange.problem.cause
+    if incoming.problem:
+        attributes["nefgate.cause"] = incoming.problem.cause
     end = time.time_ns()
     start = end - int(seconds * 1e9)
     ours, failed = os.urandom(8).hex(), status >= 500
     yield Span(trace.trace_id, ours, trace.parent_id, name, True, start, end, attributes, failed)
-    if operation and trace.backend_id and exchange.backend_seconds is not None:
-        start += int((trace.backend_started - exchange.started) * 1e9)
-        end = start + int(exchange.backend_seconds * 1e9)
-        attributes = {"nefgate.backend": exchange.gateway.backends.for_api(operation.api.name).context.name}
+    if incoming.backend and trace.backend_id and incoming.backend_seconds is not None:
+        start += int((trace.backend_started - incoming.started) * 1e9)
+        end = start + int(incoming.backend_seconds * 1e9)
+        attributes = {"nefgate.backend": incoming.backend}
         yield Span(trace.trace_id, trace.backend_id, ours, "forward", False, start, end, attributes, failed)

@@ -1,14 +1,15 @@
 """What the six APIs have in common."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 from urllib.parse import quote
 
 from nefgate.common.messages import Call, Reply
 from nefgate.common.problems import Problem
+from nefgate.gateway.backends.contract import BackendContext
+from nefgate.gateway.backends.core.lifecycle import Plan
+from nefgate.gateway.backends.core.procedures.acknowledgements import Acknowledgements
 from nefgate.gateway.backends.core.records import Record, Records
 from nefgate.gateway.backends.core.southbound import udm
 from nefgate.gateway.backends.core.southbound.bsf import Session, find_session
@@ -16,13 +17,11 @@ from nefgate.gateway.backends.core.southbound.errors import no_session, unavaila
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.values import Json
 from nefgate.gateway.catalogue.members import find
+from nefgate.gateway.catalogue.model import Catalogue
+from nefgate.gateway.identities.service import Identities
+from nefgate.gateway.policy_source import PolicySource
+from nefgate.policies.model import Af
 from nefgate.policies.request import Kind
-
-if TYPE_CHECKING:
-    from nefgate.gateway.backends.contract import BackendContext
-    from nefgate.gateway.backends.core.acknowledgements import Acknowledgements
-    from nefgate.gateway.backends.core.lifecycle import Plan
-    from nefgate.policies.model import Af
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,19 +30,22 @@ class Tools:
     network: Network
     records: Records
     acknowledgements: Acknowledgements
+    catalogue: Catalogue
+    policies: PolicySource
+    identities: Identities
+    check_model: Callable[[str, Json], None]
+    """Validates a whole resource against the model of that name."""
+    forget: Callable[[str, str], Awaitable[None]]
+    """Given an AF and a path, stops counting a resource that ended by itself among the AF's live ones."""
 
     def af(self, af_id: str) -> Af:
-        if (af := self.context.gateway.policies.current.af(af_id)) is None:
+        if (af := self.policies.current.af(af_id)) is None:
             raise Problem(403, "AF_UNKNOWN", "The policy no longer lists this AF.")
         return af
 
-    async def forget(self, af: str, path: str) -> None:
-        """Stop counting a resource that ended by itself among the AF's live ones."""
-        await self.context.gateway.resources.forget(af, path)
-
     def check_target(self, record: Record) -> None:
         """A patch names no UE, so policy cannot see that it would keep alive what the AF has since lost."""
-        af, api = self.af(record.af), self.context.gateway.catalogue.apis[record.api]
+        af, api = self.af(record.af), self.catalogue.apis[record.api]
         for named in find(api, record.document):
             if named.kind in (Kind.UE, Kind.GROUP, Kind.ADDRESS) and not af.may_know(named.value, record.api):
                 raise Problem(
@@ -52,7 +54,7 @@ class Tools:
 
     async def internal_id(self, call: Call, external: str) -> str:
         """From the operator's `identities` if they list it, else from the UDM."""
-        listed = call.identifiers.get(external) or await self.context.gateway.identities.internal_id(external)
+        listed = call.identifiers.get(external) or await self.identities.internal_id(external)
         return listed or await udm.internal_id(self.network, call.af, external)
 
     async def session_of(self, call: Call, ue: Json) -> Session:
@@ -63,7 +65,7 @@ class Tools:
             supi, gpsi = session.binding.get("supi"), session.binding.get("gpsi")
             names = [gpsi] if isinstance(gpsi, str) else []
             if isinstance(supi, str):
-                names += await self.context.gateway.identities.chain.external_ids(supi)
+                names += await self.identities.chain.external_ids(supi)
             if any(af.hides(name, call.api) for name in names):
                 raise no_session()  # a 403 would tell whose address it is
         return session

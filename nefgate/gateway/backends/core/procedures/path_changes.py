@@ -100,5 +100,5 @@ async def _gpsi(procedure: Procedure, record: Record, event: Json) -> Any:
         return None  # it named an address, and learns no more than that here
     if isinstance(supi := event.get("supi"), str) and not event.get("gpsi"):
         tools = procedure.tools
-        return await tools.context.gateway.identities.external_id(tools.af(record.af), supi, record.api)
+        return await tools.identities.external_id(tools.af(record.af), supi, record.api)
     return event.get("gpsi")

@@ -70,7 +70,7 @@ def _ue(document: Json) -> Json:
 
 async def _name(tools: Tools, call: Call, supi: str, bound: object) -> str | None:
     """Knowing an address entitles an AF to no name that its policy does not cover."""
-    identities, af = tools.context.gateway.identities, tools.af(call.af)
+    identities, af = tools.identities, tools.af(call.af)
     query = {"af-id": call.af} | pick(call.document, **{"mtc-provider-info": "mtcProviderId"})
     if "appPortId" in call.document:
         query["app-port-id"] = orjson.dumps({"destinationPort": call.document["appPortId"]}).decode()

@@ -1,20 +1,22 @@
-"""The application of the internal port, where backends and the CAPIF core call back."""
+"""A Starlette application for the operator's own ports, whose errors read like the public port's."""
+
+from collections.abc import Sequence
 
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
+from starlette.routing import BaseRoute
 
+from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
-from nefgate.gateway.runtime import Gateway
 
 
-def internal_app(gateway: Gateway) -> Starlette:
-    routes = [route for service in gateway.services.values() for route in service.routes()]
+def problem_app(routes: Sequence[BaseRoute], *, redirect_slashes: bool = False) -> Starlette:
     app = Starlette(
         routes=routes, exception_handlers={Problem: answer_problem, HTTPException: answer_problem}
     )
-    app.router.redirect_slashes = False
+    app.router.redirect_slashes = redirect_slashes
     return app
 
 
@@ -23,7 +25,7 @@ async def answer_problem(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         error = _unrouted(error)
     assert isinstance(error, Problem)
-    reply = error.reply()
+    reply = Reply.from_problem(error)
     return Response(reply.body, reply.status, reply.headers)
 
 

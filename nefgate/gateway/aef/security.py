@@ -1,23 +1,19 @@
-"""The AEF_Security_API (TS 29.222 9.1), served on the public port."""
+"""The AEF_Security_API (TS 29.222 9.1): what its two operations do."""
 
 from dataclasses import replace
 from typing import Any
 
 from nefgate.capif.provider.standing import Standing
 from nefgate.capif.tokens import is_invoker_id
-from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.aef.admission import Admission, no_context, unavailable
 from nefgate.gateway.aef.connections import Connections
 from nefgate.gateway.aef.ledger import Ledger
 from nefgate.gateway.aef.link import Link
 from nefgate.gateway.aef.lookups import Lookups
-from nefgate.gateway.exchange import Exchange
-from nefgate.gateway.stages.authenticate import identify
-from nefgate.gateway.stages.inspect import read_json
+from nefgate.gateway.exchange import Caller
+from nefgate.gateway.server.peer import Peer
 from nefgate.gateway.state.store import StoreError
-
-SEGMENT = "aef-security"
 
 
 class AefSecurity:
@@ -29,25 +25,11 @@ class AefSecurity:
         self._lookups = lookups
         self._admission = admission
         self._connections = connections
-        self._operations = {
-            f"/{SEGMENT}/v1/check-authentication": self._check_authentication,
-            f"/{SEGMENT}/v1/revoke-authorization": self._revoke_authorization,
-        }
 
-    async def handle(self, exchange: Exchange) -> Reply:
-        await identify(exchange)
-        if (operation := self._operations.get(exchange.raw_path)) is None:
-            detail = "This API has v1/check-authentication and v1/revoke-authorization."
-            raise Problem(404, "PATH_NOT_FOUND", detail)
-        if exchange.method != "POST":
-            raise Problem(405, "METHOD_NOT_ALLOWED", "This resource takes POST.", headers={"allow": "POST"})
-        await operation(exchange)
-        return Reply(200, {"supportedFeatures": "0"}, {"content-type": "application/json"})
-
-    async def _check_authentication(self, exchange: Exchange) -> None:
+    async def check_authentication(self, caller: Caller, document: Any) -> None:
         """Fetch the invoker's context, so that its next handshake or call finds it here."""
-        invoker = _invoker(await read_json(exchange), "")
-        if invoker != exchange.caller.invoker:
+        invoker = _invoker(document, "")
+        if invoker != caller.invoker:
             raise Problem(
                 403, "CAPIF_INVOKER_MISMATCH", "An invoker may ask only about its own apiInvokerId."
             )
@@ -57,11 +39,12 @@ class AefSecurity:
         if not self._admission.standing(invoker).context:
             raise no_context()
 
-    async def _revoke_authorization(self, exchange: Exchange) -> None:
-        if not self._connections.is_core(exchange.peer):
+    def check_may_revoke(self, peer: Peer) -> None:
+        if not self._connections.is_core(peer):
             detail = "Only the CAPIF core, by its client certificate, may revoke an authorization."
             raise Problem(403, "CAPIF_NOT_THE_CORE", detail)
-        document = await read_json(exchange)
+
+    async def revoke_authorization(self, document: Any) -> None:
         notice: Any = document.get("revokeInfo") if isinstance(document, dict) else None
         invoker, api_ids = _invoker(notice, "/revokeInfo"), notice.get("apiIds")
         if not isinstance(api_ids, list) or not api_ids or not all(isinstance(each, str) for each in api_ids):
