@@ -62,6 +62,7 @@ class Worker:
             await self._listen(stack, admin, "admin")
         stack.callback(gateway.store.close)
         await gateway.store.open()
+        stack.push_async_callback(gateway.store.retries.stop)
         if gateway.ccf:
             await host_ccf(stack, gateway.ccf, self._sockets["ccf"])
         stack.push_async_callback(gateway.stop)
@@ -72,6 +73,7 @@ class Worker:
         stack.push_async_callback(background.stop)
         gateway.reloader.start(gateway.services, self._loaded_ns, background)
         background.every(1, gateway.capacity.publish)
+        background.every(1, gateway.store.retries.run)
         background.every(2, gateway.store.probe)
 
         limits = settings.requests

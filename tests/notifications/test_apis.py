@@ -56,7 +56,7 @@ def test_the_table_of_apis_with_websockets_matches_the_openapi_files(northbound)
         assert not delivery.test or delivery.features in top, name
 
 
-def test_5g_lan_has_its_wishes_one_level_down(site, nef):
+def test_5g_lan_has_its_delivery_options_one_level_down(site, nef):
     parameters = {"exterGroupId": "fleet@video.example", "requestTestNotification": True, **WEBSOCKET}
     body = {"5gLanParams": parameters, "suppFeat": "0"}
     resource = site.af.post("/3gpp-5glan-pp/v1/video-co/subscriptions", json=body).json()

@@ -20,10 +20,10 @@ from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.concealment.scanner import Scanner
 from nefgate.gateway.concealment.service import Concealer
 from nefgate.gateway.inspection.parsing import parse
-from nefgate.gateway.notifications.leaves import leaves
 from nefgate.gateway.notifications.metrics import ANSWERS
 from nefgate.gateway.notifications.queue import Notification
 from nefgate.gateway.notifications.results import Result
+from nefgate.gateway.notifications.scalars import scalars
 from nefgate.gateway.notifications.tables import answers as table
 from nefgate.gateway.state.store import Store, StoreError
 from nefgate.policies.model import Af
@@ -92,7 +92,7 @@ class Answers:
             document = None
         if not isinstance(document, dict):
             raise ValueError("it is not a well-formed JSON object within the limits of a request")
-        if finder.internal or any(_is_internal(scanner, value) for value in leaves(document)):
+        if finder.internal or any(_is_internal(scanner, value) for value in scalars(document)):
             raise ValueError("it holds an internal identifier")
         if finder.faults:
             raise ValueError("a member is misspelt or malformed")

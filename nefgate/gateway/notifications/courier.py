@@ -107,7 +107,7 @@ class Courier:
             pause = 0 if result.socket else backoff(self._settings, notification.attempts, result.retry_after)
             self._queue.postpone(db, notification, pause, result.socket)
             if subscriptions.get(db, lane).in_force(callback) != callback:
-                self._queue.hurry(db, lane)  # updated during the attempt
+                self._queue.end_backoff(db, lane)  # updated during the attempt
             left = 0
         elif (remaining := self._queue.remove(db, notification)) is None:
             return False

@@ -109,7 +109,7 @@ class Queue:
     def hand_back(self, db: Connection) -> None:
         db.execute(lanes.update().where(lanes.c.holder == self._holder).values(holder=None, due=time.time()))
 
-    def hurry(self, db: Connection, lane: str) -> None:
+    def end_backoff(self, db: Connection, lane: str) -> None:
         """End a lane's wait, because its destination has changed."""
         # Locked even when held, or its holder could let go on what it read before the change.
         db.execute(select(lanes.c.due).where(lanes.c.subscription == lane).with_for_update())

@@ -6,7 +6,7 @@ from typing import Any
 import orjson
 
 from nefgate.common.offload import by_size
-from nefgate.gateway.notifications import wishes
+from nefgate.gateway.notifications import options
 from nefgate.gateway.notifications.callbacks import PATH, Callback, CallbackUrls, SocketUrls
 from nefgate.gateway.outbound import invalid_reply
 
@@ -37,7 +37,7 @@ class Restorer:
             if isinstance(resource, dict):
                 for callback in found:
                     uri = callback.socket and self._sockets.make(callback.socket, af, callback.api)
-                    wishes.show(resource, callback, uri)
+                    options.show(resource, callback, uri)
 
     def _replace(self, document: Any, af: str, issued: dict[str, Callback]) -> list[Callback]:
         found = []

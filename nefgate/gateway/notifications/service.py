@@ -20,7 +20,7 @@ from nefgate.gateway.catalogue.served import ServedApis
 from nefgate.gateway.concealment.service import Concealer
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.inspection.network_bodies import parse
-from nefgate.gateway.notifications import given_up, routes, subscriptions, wishes
+from nefgate.gateway.notifications import given_up, options, routes, subscriptions
 from nefgate.gateway.notifications.access import Recipients
 from nefgate.gateway.notifications.acknowledgements import AcknowledgementUrls
 from nefgate.gateway.notifications.answers import Answers
@@ -29,7 +29,7 @@ from nefgate.gateway.notifications.callbacks import CallbackUrls, SocketUrls
 from nefgate.gateway.notifications.courier import Courier
 from nefgate.gateway.notifications.dispatcher import Dispatcher
 from nefgate.gateway.notifications.intake import Intake
-from nefgate.gateway.notifications.ledger import Ledger
+from nefgate.gateway.notifications.outcomes import Outcomes
 from nefgate.gateway.notifications.queue import Queue
 from nefgate.gateway.notifications.restore import Restorer
 from nefgate.gateway.notifications.sender import Sender, tls_context
@@ -73,7 +73,7 @@ class Notifications(Service):
         self._recipients = Recipients(catalogue, policies, capif)
         self._queue = Queue(store, settings)
         self._dispatcher = Dispatcher(store, self._queue, settings.takeover_after)
-        self._ledger = Ledger(store, self._queue, self._dispatcher.wake, concealer, api_root)
+        self._outcomes = Outcomes(store, self._queue, self._dispatcher.wake, concealer, api_root)
         self._sender = Sender(settings)
         self._upkeep = Upkeep(store, settings)
         self._background = Background()
@@ -133,7 +133,6 @@ class Notifications(Service):
 
     async def stop(self) -> None:
         await self._background.stop()
-        await self._ledger.stop()
         if self._intake:
             await self._dispatcher.stop()
         await self._sender.close()
@@ -161,10 +160,10 @@ class Notifications(Service):
             return None
         asked, api = None, exchange.operation.api.name
         if named or api in DELIVERY:
-            asked = wishes.take(api, exchange.document, json_patch=exchange.media_type == JSON_PATCH)
+            asked = options.take(api, exchange.document, json_patch=exchange.media_type == JSON_PATCH)
         if not named and asked is None:
             return None
-        return await self._swapper.swap(exchange, named, asked or wishes.Wishes())
+        return await self._swapper.swap(exchange, named, asked or options.DeliveryOptions())
 
     async def settle(self, exchange: Exchange, pending: Pending | None, reply: Reply | None) -> None:
         """Record the call's outcome, and put the AF's own URLs back into the reply.
@@ -175,11 +174,11 @@ class Notifications(Service):
             return
         done = 200 <= reply.status < 300
         if pending and done:
-            await self._ledger.applied(exchange, pending)
+            await self._outcomes.applied(exchange, pending)
         elif pending and reply.status not in (502, 504):
-            await self._ledger.refused(exchange, pending)
+            await self._outcomes.refused(exchange, pending)
         elif exchange.method == "DELETE" and (done or reply.status in (404, 410)):
-            await self._ledger.deleted(exchange)
+            await self._outcomes.deleted(exchange)
         if reply.document is not None:
             issued = pending.issued if pending and done else {}
             await self._restorer.reply(reply.document, exchange.af.id, issued)

@@ -15,9 +15,9 @@ from nefgate.gateway.notifications import subscriptions
 from nefgate.gateway.notifications.access import is_listed
 from nefgate.gateway.notifications.apis import DELIVERY, OTHER
 from nefgate.gateway.notifications.callbacks import Callback, CallbackUrls, Flag, SocketUrls
-from nefgate.gateway.notifications.leaves import leaves
+from nefgate.gateway.notifications.options import SOCKET, DeliveryOptions, offered
+from nefgate.gateway.notifications.scalars import scalars
 from nefgate.gateway.notifications.subscriptions import Subscription
-from nefgate.gateway.notifications.wishes import SOCKET, Wishes, offered
 from nefgate.gateway.state.store import Store
 from nefgate.policies.request import Kind, Named
 
@@ -50,7 +50,7 @@ class Swapper:
         self._callbacks = callbacks
         self._sockets = sockets
 
-    async def swap(self, exchange: Exchange, named: list[Named], wishes: Wishes) -> Pending | None:
+    async def swap(self, exchange: Exchange, named: list[Named], options: DeliveryOptions) -> Pending | None:
         af, api = exchange.af.id, exchange.operation.api.name
         record = None
         if exchange.method in ("PUT", "PATCH"):
@@ -58,8 +58,8 @@ class Swapper:
             record = await self._store.read(lambda db: subscriptions.of_resource(db, af, resource))
         subscription = record or Subscription(secrets.token_urlsafe(9))
         before = next(iter(subscription.current.values()), None)
-        socket = self._socket(exchange, wishes, before)
-        flags, target = _flags(exchange, wishes, before), _target(exchange, before)
+        socket = self._socket(exchange, options, before)
+        flags, target = _flags(exchange, options, before), _target(exchange, before)
 
         places = [
             _Place(_slot(pointer), each.value, each.site.replace)
@@ -73,7 +73,7 @@ class Swapper:
                 raise Problem(400, "INVALID_BODY", f"{SOCKET} {reason}.", invalid=[(f"/{SOCKET}", reason)])
             return None
 
-        pending = Pending(record is not None, bool(wishes.test))
+        pending = Pending(record is not None, bool(options.test))
         for place in places:
             known = subscription.current.get(place.slot)
             callback = Callback(subscription.id, af, api, place.slot, 0, place.url, socket, flags, target)
@@ -87,25 +87,25 @@ class Swapper:
             place.put(url)
         return pending
 
-    def _socket(self, exchange: Exchange, wishes: Wishes, before: Callback | None) -> str:
+    def _socket(self, exchange: Exchange, options: DeliveryOptions, before: Callback | None) -> str:
         """An AF may name a WebSocket that it was given earlier, to share it between subscriptions."""
-        if wishes.socket is False:
+        if options.socket is False:
             return ""
-        given = self._sockets.read(wishes.socket_uri) if wishes.socket_uri else None
+        given = self._sockets.read(options.socket_uri) if options.socket_uri else None
         if given and given[1:] == (exchange.af.id, exchange.operation.api.name):
             return given[0]
         kept = before.socket if before else ""
-        if wishes.socket:
+        if options.socket:
             return kept or secrets.token_urlsafe(9)
         return kept if exchange.method == "PATCH" else ""
 
 
-def _flags(exchange: Exchange, wishes: Wishes, before: Callback | None) -> int:
+def _flags(exchange: Exchange, options: DeliveryOptions, before: Callback | None) -> int:
     kept = before.flags if before else 0
     flags = offered(exchange.operation.api.name, exchange.document)
     if flags is None:
         flags = kept & (Flag.OFFERS_TEST | Flag.OFFERS_WEBSOCKET)
-    if wishes.test or (wishes.test is None and exchange.method == "PATCH" and kept & Flag.TEST):
+    if options.test or (options.test is None and exchange.method == "PATCH" and kept & Flag.TEST):
         flags |= Flag.TEST
     return flags | (Flag.LISTED if is_listed(exchange.af) else 0)
 
@@ -128,7 +128,7 @@ def _in_resource(document: Any, named: list[Named]) -> list[str]:
     paths: dict[int, str] = {}
     for step in document if isinstance(document, list) and named else ():
         if isinstance(step, dict) and "value" in step:
-            paths |= dict.fromkeys(map(id, leaves(step["value"])), str(step.get("path")))
+            paths |= dict.fromkeys(map(id, scalars(step["value"])), str(step.get("path")))
     return [
         paths.get(id(each.site.raw), "") + match[1]
         if paths and (match := _IN_PATCH.fullmatch(each.pointer))

@@ -18,7 +18,6 @@ from nefgate.gateway.outbound import invalid_reply
 from nefgate.gateway.resources.asking import Asker
 from nefgate.gateway.resources.ledger import Ledger
 from nefgate.gateway.resources.lists import own_items
-from nefgate.gateway.resources.overdue import RETRY_SECONDS, Overdue
 from nefgate.gateway.resources.paths import canonical, top_resource
 from nefgate.gateway.resources.places import SWEEP_SECONDS, Places
 from nefgate.gateway.resources.references import MAX_TMGIS, TMGI_APIS, referenced, tmgis
@@ -39,19 +38,15 @@ class Resources(Service):
         self._asker = asker
         self._ledger = Ledger(store)
         self._background = Background()
-        self._overdue = Overdue()
         self.places = Places(store, self._ledger, asker)
 
     async def start(self) -> None:
         for api in self._served:
             CONFLICTS.labels(api)  # an alert sees the first one only if the series was there before
         self._background.every(SWEEP_SECONDS, self.places.sweep)
-        self._background.every(RETRY_SECONDS, self._overdue.write)
 
     async def stop(self) -> None:
         await self._background.stop()
-        with suppress(StoreError):
-            await self._overdue.write()
 
     async def before(self, exchange: Exchange) -> None:
         """Refuse a request for what is not the caller's, before the backend hears of it."""
@@ -124,7 +119,15 @@ class Resources(Service):
             added = await add()
         except StoreError:
             if top or exchange.method != "POST":
-                raise self._overdue.add(add, exchange.request_id) from None
+                # It is not deleted: its id may be another AF's too, or a backend may give the id
+                # again to the AF's retry.
+                log.warning("what request %s created has no owner until the store works", exchange.request_id)
+                self._store.retries.add("a new resource's owner", add)
+                detail = (
+                    "The gateway cannot reach its state store. "
+                    "The resource may have been created: list, then retry."
+                )
+                raise Problem(503, "STATE_UNAVAILABLE", detail, headers={"retry-after": "2"}) from None
             await self._delete(af, path)  # it is known to be new, and this AF's alone
             raise
         if ticket:

@@ -15,6 +15,7 @@ from prometheus_client import Counter, Gauge
 from sqlalchemy import JSON, Column, Connection, Double, MetaData, Table, Text, delete, exc, or_, select
 
 from nefgate.common.problems import Problem
+from nefgate.common.retries import Retries
 from nefgate.gateway.service import StartError
 from nefgate.gateway.state.engines import POOL_SIZE, make_engine
 from nefgate.gateway.state.settings import StateSettings
@@ -66,6 +67,8 @@ class Store:
         self.engine = make_engine(settings)
         self.postgresql = settings.url is not None
         self.healthy = True
+        self.retries = Retries()
+        """For a write that must still be made although the store has just failed."""
         self._timeout = settings.timeout
         self._insert = import_module(f"sqlalchemy.dialects.{self.engine.dialect.name}").insert
         # SQLite has one writer at a time, and queueing here is fairer than its busy wait.

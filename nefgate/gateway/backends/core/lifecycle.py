@@ -90,7 +90,7 @@ class Lifecycle:
             await mark()
         except StoreError:
             # An activation that timed out may yet be committed, and would show what the core no longer has.
-            self._reconciler.unwritten.append(mark)
+            self._records.store.retries.add("the removal of a resource from the core", mark)
         if doubt:
             self._reconciler.remove_soon([piece for piece in touched.values() if piece.addressable])
             return

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import time
-from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AbstractAsyncContextManager, suppress
 from dataclasses import replace
@@ -23,7 +22,6 @@ log = logging.getLogger(__name__)
 
 BATCH = 16
 MAX_HURRIED = 64
-MAX_UNWRITTEN = 10_000
 MAX_BACKOFF_SECONDS = 300
 LOST_SECONDS = 7 * 86400
 """How long we listen for a callback that names a session whose id we never learnt."""
@@ -57,16 +55,11 @@ class Reconciler:
         self._background = background
         self._ended = ended
         self.unsettled: dict[str, int] = {}
-        self.unwritten: deque[Callable[[], Awaitable[object]]] = deque(maxlen=MAX_UNWRITTEN)
-        """Changes to records that wait for the store to work again."""
 
     def lock(self, resource: str, wait: float = 10) -> AbstractAsyncContextManager[None]:
         return self._records.store.lock(f"core/resource/{resource}", wait)
 
     async def run(self) -> None:
-        while self.unwritten:
-            await self.unwritten[0]()
-            self.unwritten.popleft()
         while overdue := await self._records.overdue(BATCH):
             if not any(await asyncio.gather(*(self._attend(record.id) for record in overdue))):
                 break

@@ -12,7 +12,7 @@ SOCKET = "websockNotifConfig"
 
 
 @dataclass(slots=True)
-class Wishes:
+class DeliveryOptions:
     """None where the request says nothing."""
 
     test: bool | None = None
@@ -20,7 +20,7 @@ class Wishes:
     socket_uri: str | None = None
 
 
-def take(api: str, document: Any, *, json_patch: bool) -> Wishes | None:
+def take(api: str, document: Any, *, json_patch: bool) -> DeliveryOptions | None:
     """Remove those members from a request's body. None if it has neither."""
     delivery = DELIVERY.get(api, OTHER)
     if json_patch and isinstance(document, list):
@@ -31,21 +31,21 @@ def take(api: str, document: Any, *, json_patch: bool) -> Wishes | None:
         return None
     if not members:
         return None
-    wishes = Wishes()
+    options = DeliveryOptions()
     if TEST in members:
-        wishes.test = bool(_typed(members[TEST], bool, delivery.pointer(TEST)))
+        options.test = bool(_typed(members[TEST], bool, delivery.pointer(TEST)))
     if SOCKET in members:
         pointer = delivery.pointer(SOCKET)
         config = _typed(members[SOCKET], dict, pointer)
         if config is None:
-            wishes.socket = False
-            return wishes
-        wishes.socket_uri = _typed(config.get("websocketUri"), str, f"{pointer}/websocketUri")
+            options.socket = False
+            return options
+        options.socket_uri = _typed(config.get("websocketUri"), str, f"{pointer}/websocketUri")
         if "requestWebsocketUri" in config:
-            wishes.socket = bool(
+            options.socket = bool(
                 _typed(config["requestWebsocketUri"], bool, f"{pointer}/requestWebsocketUri")
             )
-    return wishes
+    return options
 
 
 def _take_from_patch(steps: list[Any]) -> dict[str, Any]:

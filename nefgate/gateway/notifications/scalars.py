@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 
-def leaves(document: Any) -> Iterator[Any]:
+def scalars(document: Any) -> Iterator[Any]:
     """Each member name, and each value that is neither an object nor an array."""
     values = [document]
     for value in values:

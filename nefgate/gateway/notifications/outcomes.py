@@ -7,12 +7,12 @@ reason to tell the AF otherwise. The write is tried again in the background.
 import asyncio
 import logging
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import orjson
 from sqlalchemy import Connection
 
-from nefgate.common.background import Background
 from nefgate.gateway.concealment.service import Concealer
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.notifications import subscriptions
@@ -26,11 +26,9 @@ log = logging.getLogger(__name__)
 
 # Lets the answer, which tells the AF of the resource, arrive before the test notification that names it.
 TEST_DELAY = 0.25
-MAX_RETRYING = 1000
-RETRY_SECONDS = (1, 1, 2, 4, 8, 15, 30, 60, 60, 120, 300)
 
 
-class Ledger:
+class Outcomes:
     def __init__(
         self, store: Store, queue: Queue, wake: Callable[[], None], concealer: Concealer, api_root: str
     ) -> None:
@@ -39,13 +37,9 @@ class Ledger:
         self._store = store
         self._queue = queue
         self._wake = wake
-        self._background = Background()
         self._rows: list[dict[str, Any]] = []
         self._batch: asyncio.Task[None] | None = None
         self._writing = asyncio.Lock()
-
-    async def stop(self) -> None:
-        await self._background.stop()
 
     async def applied(self, exchange: Exchange, pending: Pending) -> None:
         callbacks = list(pending.issued.values())
@@ -54,7 +48,7 @@ class Ledger:
         if pending.recorded:
 
             def update(db: Connection) -> None:
-                self._queue.hurry(db, callbacks[0].subscription)
+                self._queue.end_backoff(db, callbacks[0].subscription)
                 subscriptions.update(db, callbacks, applied=True)
 
             await self._write(update)
@@ -107,17 +101,4 @@ class Ledger:
         try:
             await self._store.run(work)
         except StoreError:
-            if len(self._background) < MAX_RETRYING:
-                self._background.spawn(self._retry(work))
-
-    async def _retry(self, work: Callable[[Connection], object]) -> None:
-        for seconds in RETRY_SECONDS:
-            await asyncio.sleep(seconds)
-            try:
-                await self._store.run(work)
-            except StoreError:
-                continue
-            return
-        log.warning(
-            "a change to a subscription was not recorded: its earlier callback URLs stay as they were"
-        )
+            self._store.retries.add("a change to a subscription", partial(self._store.run, work))
