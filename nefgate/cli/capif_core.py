@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nefgate.capif.ccf.errors import Refusal
 from nefgate.capif.errors import CcfError
 from nefgate.cli.common import DEFAULT_CONFIG, ConfigOption, fail, moment
 from nefgate.cli.table import JsonOption, show_rows
+from nefgate.common.problems import Problem
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -216,7 +216,7 @@ def _transaction(settings: "CcfSettings", *, write: bool = True) -> Iterator["Co
     try:
         with closing(Database(settings.directory)) as database, database.transaction(write=write) as db:
             yield db
-    except (CcfError, Refusal, CertificateError) as error:
+    except (CcfError, Problem, CertificateError) as error:
         fail(error)
     except DBAPIError as error:
         fail(f"the core's database in {settings.directory} failed: {error.orig}")

@@ -34,7 +34,7 @@ def raised(*folders):
 def computed():
     """The places where a cause is neither a literal nor that of an earlier problem or decision."""
     for path, node in nodes(""):
-        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("Problem", "Refusal"):
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "Problem":
             cause = node.args[1]
             if not isinstance(cause, ast.Constant) and ".cause" not in ast.unparse(cause):
                 yield f"{path.relative_to(ROOT)}:{node.lineno}"

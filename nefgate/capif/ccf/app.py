@@ -5,7 +5,6 @@ import logging
 import re
 from collections.abc import Callable
 from functools import partial
-from http import HTTPStatus
 
 import orjson
 from prometheus_client import Counter
@@ -17,13 +16,13 @@ from starlette.routing import compile_path
 from starlette.types import Receive, Scope, Send
 
 from nefgate.capif.ccf import parties
-from nefgate.capif.ccf.calls import Answer, Call, Incoming, Json
+from nefgate.capif.ccf.calls import Answer, Call, Incoming
 from nefgate.capif.ccf.database import Database
-from nefgate.capif.ccf.errors import Refusal
 from nefgate.capif.ccf.keys import Keys
 from nefgate.capif.ccf.routes import ROUTES, Operation
 from nefgate.capif.ccf.settings import CcfSettings
 from nefgate.capif.certificates import fingerprint
+from nefgate.common.problems import Problem
 
 log = logging.getLogger(__name__)
 
@@ -69,14 +68,14 @@ class Application:
             )
         except ClientDisconnect:
             return
-        except Refusal as refusal:
-            answer = _problem(refusal)
+        except Problem as problem:
+            answer = _problem(problem)
         except OperationalError as error:
             log.error("The CAPIF core's database failed: %s", error.orig)
             answer = _problem(_unavailable("The core's database is busy or failing."))
         except Exception:
             log.exception("The CAPIF core failed in %s", name)
-            answer = _problem(Refusal(500, "INTERNAL_ERROR", "The core failed; its log has the reason."))
+            answer = _problem(Problem(500, "INTERNAL_ERROR", "The core failed; its log has the reason."))
         REQUESTS.labels(name, answer.status).inc()
         await _response(answer)(scope, receive, send)
 
@@ -111,9 +110,9 @@ def _match(method: str, path: str) -> tuple[Operation, dict[str, str]]:
         if found := pattern.fullmatch(path):
             if method not in operations:
                 allowed = ", ".join(operations)
-                raise Refusal(405, "METHOD_NOT_ALLOWED", f"Use {allowed}.", headers={"allow": allowed})
+                raise Problem(405, "METHOD_NOT_ALLOWED", f"Use {allowed}.", headers={"allow": allowed})
             return operations[method], found.groupdict()
-    raise Refusal(404, "PATH_NOT_FOUND", "This is a CAPIF core, and it has no such resource.")
+    raise Problem(404, "PATH_NOT_FOUND", "This is a CAPIF core, and it has no such resource.")
 
 
 async def _read_body(request: Request) -> bytes:
@@ -123,26 +122,19 @@ async def _read_body(request: Request) -> bytes:
             async for chunk in request.stream():
                 body += chunk
                 if len(body) > MAX_BODY_BYTES:
-                    raise Refusal(413, "BODY_TOO_LARGE", f"Send at most {MAX_BODY_BYTES} bytes.")
+                    raise Problem(413, "BODY_TOO_LARGE", f"Send at most {MAX_BODY_BYTES} bytes.")
     except TimeoutError:
-        raise Refusal(408, "BODY_TIMEOUT", f"Send the body within {BODY_SECONDS} seconds.") from None
+        raise Problem(408, "BODY_TIMEOUT", f"Send the body within {BODY_SECONDS} seconds.") from None
     return bytes(body)
 
 
-def _unavailable(reason: str) -> Refusal:
-    return Refusal(503, "CORE_UNAVAILABLE", f"{reason} Try again.", headers={"retry-after": "1"})
+def _unavailable(reason: str) -> Problem:
+    return Problem(503, "CORE_UNAVAILABLE", f"{reason} Try again.", headers={"retry-after": "1"})
 
 
-def _problem(refusal: Refusal) -> Answer:
-    document: Json = {
-        "status": refusal.status,
-        "title": HTTPStatus(refusal.status).phrase,
-        "cause": refusal.cause,
-        "detail": refusal.detail,
-    }
-    if refusal.invalid:
-        document["invalidParams"] = [{"param": param, "reason": reason} for param, reason in refusal.invalid]
-    return Answer(refusal.status, document, {"content-type": "application/problem+json", **refusal.headers})
+def _problem(problem: Problem) -> Answer:
+    headers = {"content-type": "application/problem+json", **problem.headers}
+    return Answer(problem.status, problem.document(), headers)
 
 
 def _response(answer: Answer) -> Response:

@@ -9,9 +9,9 @@ import orjson
 from pydantic import BaseModel, ValidationError
 from sqlalchemy import Connection
 
-from nefgate.capif.ccf.errors import Refusal
 from nefgate.capif.ccf.keys import Keys
 from nefgate.capif.ccf.settings import CcfSettings
+from nefgate.common.problems import Problem
 from nefgate.files.patches import merge_patch
 
 Json = dict[str, Any]
@@ -66,13 +66,13 @@ class Call:
         is_patch = self.request.method == "PATCH"
         expected = "application/merge-patch+json" if is_patch else "application/json"
         if self.request.media_type != expected:
-            raise Refusal(415, "UNSUPPORTED_MEDIA_TYPE", f"Send the body as {expected}.")
+            raise Problem(415, "UNSUPPORTED_MEDIA_TYPE", f"Send the body as {expected}.")
         try:
             document = orjson.loads(self.request.body)
         except orjson.JSONDecodeError as error:
-            raise Refusal(400, "INVALID_JSON", f"The body is not JSON: {error}.") from None
+            raise Problem(400, "INVALID_JSON", f"The body is not JSON: {error}.") from None
         if not isinstance(document, dict) or _deeper_than(document, MAX_DEPTH):
-            raise Refusal(400, "INVALID_BODY", f"Send a JSON object of at most {MAX_DEPTH} levels.")
+            raise Problem(400, "INVALID_BODY", f"Send a JSON object of at most {MAX_DEPTH} levels.")
         try:
             return model.model_validate(merge_patch(patching, document) if is_patch else document)
         except ValidationError as error:
@@ -80,12 +80,12 @@ class Call:
                 ("".join(f"/{step}" for step in fault["loc"]), fault["msg"].removeprefix("Value error, "))
                 for fault in error.errors()[:20]
             ]
-            raise Refusal(400, "INVALID_BODY", ": ".join(invalid[0]), invalid=invalid) from None
+            raise Problem(400, "INVALID_BODY", ": ".join(invalid[0]), invalid=invalid) from None
 
     def required(self, parameter: str) -> str:
         if not (value := self.request.query.get(parameter)):
             detail = f"The query parameter {parameter} is required."
-            raise Refusal(400, "INVALID_QUERY", detail, invalid=[(parameter, "required")])
+            raise Problem(400, "INVALID_QUERY", detail, invalid=[(parameter, "required")])
         return value
 
     def created(self, document: Json, child: str | None = None) -> Answer:

@@ -9,11 +9,12 @@ from nefgate.capif.ccf import events
 from nefgate.capif.ccf.bans import Bans
 from nefgate.capif.ccf.bodies import SecurityContext, SecurityInformation, agreed_features
 from nefgate.capif.ccf.calls import Answer, Call, Json
-from nefgate.capif.ccf.errors import Refusal, invalid_member
+from nefgate.capif.ccf.errors import invalid_member
 from nefgate.capif.ccf.guards import require_self
 from nefgate.capif.ccf.settings import CcfSettings
 from nefgate.capif.ccf.tables import contexts, exposures, grants, parties
 from nefgate.capif.interfaces import offered_methods
+from nefgate.common.problems import Problem
 
 METHODS = ("OAUTH", "PKI")
 """In the order of choice. OpenCAPIF's SDK offers every published method, but can only use tokens."""
@@ -81,7 +82,7 @@ def create_context(call: Call) -> Answer:
 
 def update_context(call: Call) -> Answer:
     if destination(call.db, call.caller.id) is None:
-        raise Refusal(404, "CONTEXT_NOT_FOUND", "This invoker has no security context yet. PUT one.")
+        raise Problem(404, "CONTEXT_NOT_FOUND", "This invoker has no security context yet. PUT one.")
     return Answer(200, _negotiate(call))
 
 
@@ -98,8 +99,8 @@ def read_context(call: Call) -> Answer:
     if not entries:
         # An AEF may release an invoker's resources on this cause, so it means offboarded and nothing else.
         if not call.db.scalar(select(parties.c.id).where(parties.c.id == invoker_id)):
-            raise Refusal(404, "INVOKER_NOT_FOUND", "No invoker with that id is onboarded.")
-        raise Refusal(404, "CONTEXT_NOT_FOUND", "That invoker has no security context for this AEF.")
+            raise Problem(404, "INVOKER_NOT_FOUND", "No invoker with that id is onboarded.")
+        raise Problem(404, "CONTEXT_NOT_FOUND", "That invoker has no security context for this AEF.")
     return Answer(200, _document(entries, destination(call.db, invoker_id)))
 
 
@@ -109,7 +110,7 @@ def read_policy(call: Call) -> Answer:
     if not call.db.execute(
         _EXPOSURES.where(exposures.c.api_id == api_id, exposures.c.aef_id == aef_id)
     ).first():
-        raise Refusal(404, "API_NOT_FOUND", "This AEF exposes no API with that id.")
+        raise Problem(404, "API_NOT_FOUND", "This AEF exposes no API with that id.")
     allowed = select(grants.c.invoker_id).where(grants.c.api_id == api_id, grants.c.aef_id == aef_id)
     if only := call.request.query.get("api-invoker-id"):
         allowed = allowed.where(grants.c.invoker_id == only)
@@ -154,7 +155,7 @@ def _meant(
         raise invalid_member(pointer, "no such API is published there; discover again")
     if not (allowed := [found for found in matches if not bans.cover(found.aef_id, found.api_name)]):
         detail = f"The authorization for {matches[0].api_name} has been revoked."
-        raise Refusal(403, "AUTHORIZATION_REVOKED", detail, invalid=[(pointer, "revoked")])
+        raise Problem(403, "AUTHORIZATION_REVOKED", detail, invalid=[(pointer, "revoked")])
     return allowed
 
 

@@ -6,10 +6,10 @@ from sqlalchemy import select
 
 from nefgate.capif.ccf.bans import Bans
 from nefgate.capif.ccf.calls import Answer, Call, Json
-from nefgate.capif.ccf.errors import Refusal
 from nefgate.capif.ccf.guards import require_self
 from nefgate.capif.ccf.publishing import public
 from nefgate.capif.ccf.tables import apis
+from nefgate.common.problems import Problem
 
 # The last two filters are objects, which OpenAPI's default style sends as a parameter for each member.
 _UNSUPPORTED_FILTERS = (
@@ -26,7 +26,7 @@ def discover(call: Call) -> Answer:
     query = {name: value for name, value in call.request.query.items() if value}
     if unsupported := [name for name in _UNSUPPORTED_FILTERS if name in query]:
         invalid = [(name, "not supported") for name in unsupported]
-        raise Refusal(400, "INVALID_QUERY", f"This core cannot filter by {unsupported[0]}.", invalid=invalid)
+        raise Problem(400, "INVALID_QUERY", f"This core cannot filter by {unsupported[0]}.", invalid=invalid)
     features, bans, found = _wanted_features(query), Bans(call.db, call.caller.id), []
     for description in call.db.scalars(select(apis.c.description)):
         name = description["apiName"]
@@ -49,7 +49,7 @@ def _wanted_features(query: Mapping[str, str]) -> int:
     try:
         return int(query.get("api-supported-features", "0"), 16)
     except ValueError:
-        raise Refusal(400, "INVALID_QUERY", "api-supported-features must be hexadecimal.") from None
+        raise Problem(400, "INVALID_QUERY", "api-supported-features must be hexadecimal.") from None
 
 
 def _equal(query: Mapping[str, str], values: Json) -> bool:

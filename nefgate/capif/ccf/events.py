@@ -10,8 +10,9 @@ from nefgate.capif.ccf import destinations, outbox
 from nefgate.capif.ccf.bans import Bans
 from nefgate.capif.ccf.bodies import Subscription, agreed_features
 from nefgate.capif.ccf.calls import INVOKER, Answer, Call, Json, new_id
-from nefgate.capif.ccf.errors import Refusal, invalid_member
+from nefgate.capif.ccf.errors import invalid_member
 from nefgate.capif.ccf.tables import parties, subscriptions
+from nefgate.common.problems import Problem
 
 SUBSCRIPTIONS_PER_PARTY = 20
 _ENHANCED_EVENT_REPORT = 0x4
@@ -59,7 +60,7 @@ def subscribe(call: Call) -> Answer:
     details, subscription = _checked(call, call.read(Subscription)), new_id()
     held = call.db.scalar(select(func.count()).where(subscriptions.c.subscriber == call.caller.id)) or 0
     if held >= SUBSCRIPTIONS_PER_PARTY:
-        raise Refusal(
+        raise Problem(
             403, "LIMIT_REACHED", f"A subscriber has at most {SUBSCRIPTIONS_PER_PARTY} subscriptions."
         )
     call.db.execute(insert(subscriptions).values(id=subscription, subscriber=call.caller.id, details=details))
@@ -81,7 +82,7 @@ def unsubscribe(call: Call) -> Answer:
 def _own(call: Call) -> Row[Any]:
     mine = select(subscriptions).filter_by(id=call.request.params["subscription"], subscriber=call.caller.id)
     if not (row := call.db.execute(mine).first()):
-        raise Refusal(404, "SUBSCRIPTION_NOT_FOUND", "This subscriber has no subscription with that id.")
+        raise Problem(404, "SUBSCRIPTION_NOT_FOUND", "This subscriber has no subscription with that id.")
     return row
 
 
@@ -91,11 +92,11 @@ def _checked(call: Call, body: Subscription) -> Json:
         if name not in FOR_PROVIDERS:
             raise invalid_member(f"/events/{index}", f"this core raises only {', '.join(FOR_PROVIDERS)}")
         if is_invoker and name not in FOR_INVOKERS:
-            raise Refusal(403, "EVENT_NOT_ALLOWED", f"Invokers may subscribe to {', '.join(FOR_INVOKERS)}.")
+            raise Problem(403, "EVENT_NOT_ALLOWED", f"Invokers may subscribe to {', '.join(FOR_INVOKERS)}.")
     # Providers are the operator's own. An invoker is a stranger, and the core sits inside the network.
     if is_invoker and not destinations.under(body.notification_destination, call.settings.invoker_callbacks):
         detail = "The operator has not allowed this notificationDestination (invoker_callbacks)."
-        raise Refusal(403, "DESTINATION_NOT_ALLOWED", detail)
+        raise Problem(403, "DESTINATION_NOT_ALLOWED", detail)
     if any(value != _PLAIN_REPORTING.get(name) for name, value in (body.event_req or {}).items()):
         raise invalid_member("/eventReq", "this core reports each event as it happens, and in no other way")
     body.event_filters, body.event_req = body.event_filters or None, None

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from nefgate.capif.ccf import credentials, parties
 from nefgate.capif.ccf.bans import Bans
 from nefgate.capif.ccf.calls import INVOKER, Call, Caller
-from nefgate.capif.ccf.errors import Refusal
+from nefgate.common.problems import Problem
 
 Guard = Callable[[Call], Caller]
 
@@ -23,7 +23,7 @@ def password(call: Call) -> Caller:
     if not (caller := credentials.by_password(call.db, username, secret)):
         detail = "Send the user name and password that the operator issued, as HTTP Basic credentials."
         challenge = {"www-authenticate": 'Basic realm="CAPIF"'}
-        raise Refusal(401, "CREDENTIAL_INVALID", detail, headers=challenge)
+        raise Problem(401, "CREDENTIAL_INVALID", detail, headers=challenge)
     return caller
 
 
@@ -32,12 +32,12 @@ def onboarding_token(role: str) -> Guard:
         if not (caller := credentials.by_token(call.db, _authorization(call, "bearer"))):
             detail = "Send a fresh onboarding token from /getauth as a bearer token."
             challenge = {"www-authenticate": 'Bearer realm="CAPIF"'}
-            raise Refusal(401, "ONBOARDING_TOKEN_INVALID", detail, headers=challenge)
+            raise Problem(401, "ONBOARDING_TOKEN_INVALID", detail, headers=challenge)
         if caller.role != role:
-            raise Refusal(403, "WRONG_ROLE", f"This credential is for {caller.role}s, not for {role}s.")
+            raise Problem(403, "WRONG_ROLE", f"This credential is for {caller.role}s, not for {role}s.")
         if credentials.is_blocked(call.db, caller.credential):
             detail = "An invoker of this credential has been revoked. Ask the operator for a new credential."
-            raise Refusal(403, "CREDENTIAL_BLOCKED", detail)
+            raise Problem(403, "CREDENTIAL_BLOCKED", detail)
         return caller
 
     return guard
@@ -52,20 +52,20 @@ def certificate(*roles: str, even_if_revoked: bool = False) -> Guard:
     def guard(call: Call) -> Caller:
         if not call.request.fingerprint:
             detail = "Present the client certificate that the core issued at onboarding or registration."
-            raise Refusal(401, "CERTIFICATE_REQUIRED", detail)
+            raise Problem(401, "CERTIFICATE_REQUIRED", detail)
         if not (caller := parties.by_certificate(call.db, call.request.fingerprint)):
             detail = "This certificate has been replaced, or its holder is no longer enrolled."
-            raise Refusal(401, "CERTIFICATE_UNKNOWN", detail)
+            raise Problem(401, "CERTIFICATE_UNKNOWN", detail)
         if caller.role not in roles:
             detail = f"This call takes the certificate of an {' or '.join(roles)}, not of an {caller.role}."
-            raise Refusal(403, "WRONG_ROLE", detail)
+            raise Problem(403, "WRONG_ROLE", detail)
         require_self(caller, call.request.params.get("party", caller.id))
         if call.request.params.get("enrolment", caller.enrolment) != caller.enrolment:
-            raise Refusal(403, "WRONG_PARTY", "This certificate belongs to another registration.")
+            raise Problem(403, "WRONG_PARTY", "This certificate belongs to another registration.")
         if caller.role == INVOKER:
             require_self(caller, call.request.params.get("invoker", caller.id))
             if not even_if_revoked and Bans(call.db, caller.id).whole:
-                raise Refusal(403, "INVOKER_REVOKED", "The operator has revoked this invoker.")
+                raise Problem(403, "INVOKER_REVOKED", "The operator has revoked this invoker.")
         return caller
 
     return guard
@@ -73,7 +73,7 @@ def certificate(*roles: str, even_if_revoked: bool = False) -> Guard:
 
 def require_self(caller: Caller, named: str) -> None:
     if named != caller.id:
-        raise Refusal(403, "WRONG_PARTY", f"This certificate is that of {caller.id}; the call names another.")
+        raise Problem(403, "WRONG_PARTY", f"This certificate is that of {caller.id}; the call names another.")
 
 
 def _authorization(call: Call, scheme: str) -> str:

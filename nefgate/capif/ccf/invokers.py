@@ -8,16 +8,16 @@ from nefgate.capif.ccf import contexts, credentials, events
 from nefgate.capif.ccf.bans import Bans, forget, inherit
 from nefgate.capif.ccf.bodies import InvokerDetails
 from nefgate.capif.ccf.calls import INVOKER, Answer, Call, Caller, Json, new_id
-from nefgate.capif.ccf.errors import Refusal
 from nefgate.capif.ccf.parties import certify
 from nefgate.capif.ccf.tables import enrolments
+from nefgate.common.problems import Problem
 
 
 def onboard(call: Call) -> Answer:
     details, credential = call.read(InvokerDetails), call.caller.credential
     most = call.settings.invokers_per_credential
     if credential and credentials.count_enrolments(call.db, credential) >= most:
-        raise Refusal(403, "LIMIT_REACHED", f"This credential has its {most} invokers. Offboard one first.")
+        raise Problem(403, "LIMIT_REACHED", f"This credential has its {most} invokers. Offboard one first.")
     invoker_id = new_id(INVOKER)
     row = {"id": invoker_id, "role": "invoker", "credential": credential}
     call.db.execute(insert(enrolments).values(**row, enrolled=time.time(), details={}))

@@ -11,10 +11,11 @@ from sqlalchemy import Connection, Row, delete, func, insert, select
 from nefgate.capif.ccf import events, parties
 from nefgate.capif.ccf.bodies import InvocationLog
 from nefgate.capif.ccf.calls import Answer, Call, Json, new_id
-from nefgate.capif.ccf.errors import Refusal, invalid_member
+from nefgate.capif.ccf.errors import invalid_member
 from nefgate.capif.ccf.guards import require_self
 from nefgate.capif.ccf.settings import CcfSettings
 from nefgate.capif.ccf.tables import exposures, invocations
+from nefgate.common.problems import Problem
 
 ENTRIES_PER_ANSWER = 1000
 MAX_ENTRY_BYTES = 8192
@@ -41,7 +42,7 @@ def record(call: Call) -> Answer:
     document, rows = body.document(), []
     for index, (entry, stored) in enumerate(zip(body.logs, document["logs"], strict=True)):
         if entry.api_id not in own:
-            raise Refusal(404, "API_NOT_FOUND", f"/logs/{index}/apiId is not an API of this AEF.")
+            raise Problem(404, "API_NOT_FOUND", f"/logs/{index}/apiId is not an API of this AEF.")
         if len(orjson.dumps(stored)) > MAX_ENTRY_BYTES:
             raise invalid_member(f"/logs/{index}", f"longer than {MAX_ENTRY_BYTES} bytes")
         rows.append(
@@ -65,7 +66,7 @@ def audit(call: Call) -> Answer:
         groups.setdefault((row.aef_id, row.invoker_id), []).append(row.entry)
     found = [{"aefId": aef, "apiInvokerId": invoker, "logs": logs} for (aef, invoker), logs in groups.items()]
     if not found:
-        raise Refusal(404, "LOGS_NOT_FOUND", "No invocation log matches.")
+        raise Problem(404, "LOGS_NOT_FOUND", "No invocation log matches.")
     return Answer(200, found[0] if len(found) == 1 else {"multipleInvocationLogs": found})
 
 
@@ -103,7 +104,7 @@ def _moment(name: str, value: str) -> float:
         return TypeAdapter(AwareDatetime).validate_python(value).timestamp()
     except (ValueError, OverflowError):
         detail = f"{name} must be a time with its zone, such as 2030-01-31T12:00:00Z."
-        raise Refusal(400, "INVALID_QUERY", detail, invalid=[(name, "not a date-time")]) from None
+        raise Problem(400, "INVALID_QUERY", detail, invalid=[(name, "not a date-time")]) from None
 
 
 def _address(name: str, value: str) -> dict[str, str | int]:
@@ -114,7 +115,7 @@ def _address(name: str, value: str) -> dict[str, str | int]:
         wanted = {}
     if not wanted or not all(isinstance(part, str) or part in range(65536) for part in wanted.values()):
         detail = f"{name} must be an InterfaceDescription in JSON."
-        raise Refusal(400, "INVALID_QUERY", detail, invalid=[(name, "not an interface")])
+        raise Problem(400, "INVALID_QUERY", detail, invalid=[(name, "not an interface")])
     return wanted
 
 

@@ -7,9 +7,10 @@ from sqlalchemy import delete, insert, select, update
 from nefgate.capif.ccf import credentials, publishing
 from nefgate.capif.ccf.bodies import ProviderDetails
 from nefgate.capif.ccf.calls import Answer, Call, Caller, Json, new_id
-from nefgate.capif.ccf.errors import Refusal, invalid_member
+from nefgate.capif.ccf.errors import invalid_member
 from nefgate.capif.ccf.parties import certify
 from nefgate.capif.ccf.tables import enrolments, parties
+from nefgate.common.problems import Problem
 
 PROVIDERS_PER_CREDENTIAL = 100
 
@@ -21,9 +22,9 @@ def register(call: Call) -> Answer:
         # The same request again comes from a provider that never got the reply.
         if earlier.credential == credential and _requests(earlier.details) == _requests(details.document()):
             return call.created({**earlier.details, "regSec": details.reg_sec}, earlier.id)
-        raise Refusal(403, "ALREADY_REGISTERED", "A provider has already registered with this regSec.")
+        raise Problem(403, "ALREADY_REGISTERED", "A provider has already registered with this regSec.")
     if credential and credentials.count_enrolments(call.db, credential) >= PROVIDERS_PER_CREDENTIAL:
-        raise Refusal(
+        raise Problem(
             403, "LIMIT_REACHED", f"A credential registers at most {PROVIDERS_PER_CREDENTIAL} providers."
         )
     provider = new_id()

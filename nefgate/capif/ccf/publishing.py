@@ -8,9 +8,10 @@ from sqlalchemy.dialects.sqlite import insert as upsert
 from nefgate.capif.ccf import bans, events, parties
 from nefgate.capif.ccf.bodies import ServiceDescription
 from nefgate.capif.ccf.calls import Answer, Call, Json, new_id
-from nefgate.capif.ccf.errors import Refusal, invalid_member
+from nefgate.capif.ccf.errors import invalid_member
 from nefgate.capif.ccf.tables import apis, exposures, grants
 from nefgate.capif.interfaces import offered_methods
+from nefgate.common.problems import Problem
 
 APIS_PER_PUBLISHER = 1000
 
@@ -19,7 +20,7 @@ def publish(call: Call) -> Answer:
     body, api_id = call.read(ServiceDescription), new_id()
     held = call.db.scalar(select(func.count()).where(apis.c.publisher == call.caller.id)) or 0
     if held >= APIS_PER_PUBLISHER:
-        raise Refusal(403, "LIMIT_REACHED", f"An APF publishes at most {APIS_PER_PUBLISHER} APIs.")
+        raise Problem(403, "LIMIT_REACHED", f"An APF publishes at most {APIS_PER_PUBLISHER} APIs.")
     description = _checked(call, api_id, body)
     call.db.execute(insert(apis).values(id=api_id, publisher=call.caller.id, description=description))
     _expose(call.db, description)
@@ -76,7 +77,7 @@ def _own(call: Call) -> Json:
     mine = select(apis.c.description).where(apis.c.publisher == call.caller.id)
     description: Json | None = call.db.scalar(mine.where(apis.c.id == call.request.params["api"]))
     if description is None:
-        raise Refusal(404, "API_NOT_FOUND", "This APF has published no API with that id.")
+        raise Problem(404, "API_NOT_FOUND", "This APF has published no API with that id.")
     return description
 
 
@@ -88,7 +89,7 @@ def _checked(call: Call, api_id: str, body: ServiceDescription) -> Json:
         if profile.aef_id not in own:
             raise invalid_member(f"/aefProfiles/{index}/aefId", "not an AEF of this provider")
         if profile.aef_id in taken:
-            raise Refusal(
+            raise Problem(
                 403, "ALREADY_PUBLISHED", "This AEF already has an API of that name; update that one."
             )
     return {**body.document(), "apiId": api_id, "supportedFeatures": "20" if body.api_status else "0"}

@@ -9,11 +9,12 @@ from nefgate.capif.ccf.bans import Bans
 from nefgate.capif.ccf.bodies import Revocation
 from nefgate.capif.ccf.calls import Answer, Call, Json
 from nefgate.capif.ccf.contexts import Grant
-from nefgate.capif.ccf.errors import Refusal, invalid_member
+from nefgate.capif.ccf.errors import invalid_member
 from nefgate.capif.ccf.guards import require_self
 from nefgate.capif.ccf.settings import CcfSettings
 from nefgate.capif.ccf.tables import bans, enrolments, exposures
 from nefgate.capif.interfaces import api_roots
+from nefgate.common.problems import Problem
 
 
 def revoke(
@@ -29,7 +30,7 @@ def revoke(
     """Revoke these APIs (default: all) at this AEF (default: all). Returns the grants that ended."""
     invokers = select(enrolments).where(enrolments.c.role == "invoker")
     if not (invoker := db.execute(invokers.where(enrolments.c.id == invoker_id)).first()):
-        raise Refusal(404, "INVOKER_NOT_FOUND", "No invoker with that id is onboarded.")
+        raise Problem(404, "INVOKER_NOT_FOUND", "No invoker with that id is onboarded.")
     credential = None if keep_credential else invoker.credential
     for name in list(api_names) or (None,):
         ban = {"invoker_id": invoker_id, "aef_id": aef_id, "api_name": name}
