@@ -2,7 +2,6 @@
 
 import json
 import shlex
-import ssl
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +11,7 @@ import httpx
 
 from nefgate.capif.invoker.client import Invoker
 from nefgate.capif.invoker.errors import InvokerError
+from nefgate.common.tls import client_context
 
 API = "3gpp-traffic-influence"
 MAX_BURST = 500
@@ -61,7 +61,7 @@ class Tour:
         _say(f"     {len(invoker.discover())} APIs, among them {API}")
         _step("3. Get a token", "for Traffic Influence")
         headers = {"authorization": f"Bearer {invoker.token([API], fresh=True)}"}
-        tls = ssl.create_default_context(cafile=self._summary["ca"])
+        tls = client_context(Path(self._summary["ca"]))
         url = self._subscriptions(invoker)
         with httpx.Client(verify=tls, headers=headers, trust_env=False, timeout=30) as client:
             _step("4. Create", "a subscription that steers one subscriber's traffic")

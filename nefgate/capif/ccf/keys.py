@@ -20,6 +20,7 @@ from nefgate.capif import certificates
 from nefgate.capif.ccf.database import exclusive
 from nefgate.capif.ccf.settings import CcfSettings
 from nefgate.capif.certificates import Authority, CertificateError
+from nefgate.common import tls
 
 CLIENT_NAME = "CCF-nefgate"
 """AEFs know the core by a certificate name that starts with CCF."""
@@ -64,14 +65,13 @@ class Keys:
 
     def serve_with(self, context: ssl.SSLContext) -> None:
         """Later handshakes of a context that is in use get the certificate loaded last."""
-        context.load_cert_chain(self._server_path, self._key_path)
+        tls.present(context, self._server_path, self._key_path)
 
     def client_context(self) -> ssl.SSLContext:
-        context = ssl.create_default_context()
-        context.load_verify_locations(cadata=self.authority.pem)
+        context = tls.client_context(self.authority.pem, system_too=True)
         if self._settings.peer_ca:
-            context.load_verify_locations(self._settings.peer_ca)
-        context.load_cert_chain(self._client_path, self._key_path)
+            tls.trust(context, self._settings.peer_ca)
+        tls.present(context, self._client_path, self._key_path)
         return context
 
     def _client_certificate(self) -> str:

@@ -15,6 +15,7 @@ from nefgate.capif.ccf.keys import Keys
 from nefgate.capif.ccf.settings import CcfSettings
 from nefgate.capif.certificates import CertificateError
 from nefgate.capif.errors import CcfError
+from nefgate.common import tls
 
 log = logging.getLogger(__name__)
 
@@ -28,10 +29,7 @@ class Ccf:
         self.settings = settings
         self.url = settings.public_url
         self.ca_path = settings.directory / "ca.crt"
-        self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        self._tls.minimum_version = ssl.TLSVersion.TLSv1_2
-        # Whoever comes to onboard has no certificate yet.
-        self._tls.verify_mode = ssl.CERT_OPTIONAL
+        self._tls = tls.server_context()
         self._tasks: list[asyncio.Task[None]] = []
 
     async def start(self) -> None:
@@ -79,7 +77,8 @@ class Ccf:
             self._keys = Keys(self.settings)
             self._keys.renew()
             self._keys.serve_with(self._tls)
-            self._tls.load_verify_locations(cadata=self._keys.authority.pem)
+            # Whoever comes to onboard has no certificate yet.
+            tls.accept_clients(self._tls, self._keys.authority.pem)
         except (OSError, CertificateError) as error:
             self._database.close()
             raise CcfError(f"cannot load the CAPIF core's keys: {error}") from None

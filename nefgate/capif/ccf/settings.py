@@ -1,6 +1,5 @@
 """The `capif.embedded` section."""
 
-import ssl
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
@@ -8,6 +7,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field
 
 from nefgate.capif.ccf.destinations import web_url
+from nefgate.common import tls
 from nefgate.files.fields import Host, LocalPath, PemPath, Port, Seconds, Section
 
 
@@ -20,7 +20,7 @@ def _origin(url: str) -> str:
 
 def _holds_certificates(path: Path) -> Path:
     try:
-        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(path)
+        tls.client_context(path)
     except OSError:
         raise ValueError(f"no PEM certificate can be read from {path}") from None
     return path

@@ -9,6 +9,7 @@ from typing import Any
 import httpx
 
 from nefgate.capif.invoker.errors import InvokerError
+from nefgate.common import tls
 from nefgate.files.hosts import is_loopback
 
 Observer = Callable[[httpx.Response], None]
@@ -29,15 +30,13 @@ class Transport:
     ) -> None:
         self._observe = observe
         try:
-            self._tls = ssl.create_default_context(cafile=ca)
+            self._tls = tls.client_context(Path(ca) if ca else None, system_too=system_too)
         except OSError as error:
             reason = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
             raise InvokerError(f"cannot trust {ca}: {reason}") from None
-        if ca and system_too:
-            self._tls.load_default_certs()
         if identity:
             try:
-                self._tls.load_cert_chain(*identity)
+                tls.present(self._tls, *identity)
             except OSError as error:
                 raise InvokerError(
                     f"cannot load {identity[0]} with {identity[1]}: {error.strerror}"

@@ -14,7 +14,8 @@ import orjson
 
 from nefgate.capif.errors import CcfError
 from nefgate.capif.provider.registration import Function, Registration, Role
-from nefgate.capif.provider.transport import Answer, Unreachable, exchange, trusting
+from nefgate.capif.provider.transport import Answer, Unreachable, exchange
+from nefgate.common import tls
 
 # httpx's pool slows down sharply as it grows, so callers keep to a few requests at a time.
 _POOL = httpx.Limits(max_connections=None, max_keepalive_connections=8, keepalive_expiry=4)
@@ -56,9 +57,9 @@ class CcfClient:
         }
 
     def _trust(self) -> ssl.SSLContext:
-        context = trusting(self.endpoint.authorities)
+        context = tls.capif_client_context(self.endpoint.authorities)
         if self._authority:
-            context.load_verify_locations(cadata=self._authority)
+            tls.trust(context, self._authority)
         return context
 
     def _presenting(self, function: Function) -> ssl.SSLContext:
@@ -70,7 +71,7 @@ class CcfClient:
         with tempfile.NamedTemporaryFile("w", dir=self.endpoint.scratch, prefix=".capif-") as file:
             file.write(f"{function.certificate}\n{function.key}")
             file.flush()
-            context.load_cert_chain(file.name)
+            tls.present(context, Path(file.name))
         return context
 
     def id_of(self, role: Role) -> str:

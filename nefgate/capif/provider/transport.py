@@ -1,7 +1,6 @@
 """One bounded HTTP exchange with a core or an issuer."""
 
 import asyncio
-import ssl
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -73,16 +72,3 @@ async def exchange(
             f"the connection failed ({str(error) or type(error).__name__})", sent=True
         ) from None
     return Answer(response.status_code, bytes(body), response.headers.get("location", ""))
-
-
-def trusting(authorities: str | None) -> ssl.SSLContext:
-    """A client context that trusts these PEM certificates, or the system's if there are none."""
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.minimum_version = ssl.TLSVersion.TLSv1_2
-    # Cores hand out the CA that signs, which may be an intermediate.
-    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
-    if authorities:
-        context.load_verify_locations(cadata=authorities)
-    else:
-        context.load_default_certs()
-    return context

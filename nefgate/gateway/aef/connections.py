@@ -5,6 +5,7 @@ import weakref
 from fnmatch import fnmatchcase
 
 from nefgate.capif.tokens import is_invoker_id
+from nefgate.common import tls
 from nefgate.common.problems import Problem
 from nefgate.gateway.aef import psk
 from nefgate.gateway.aef.admission import Admission
@@ -35,9 +36,7 @@ class Connections:
         signers = self._link.signers
         for context, trusted in list(self._contexts.items()):
             if signers and signers != trusted:
-                context.load_verify_locations(cadata=signers)
-                context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
-                context.verify_mode = max(context.verify_mode, ssl.CERT_OPTIONAL)
+                tls.accept_clients(context, signers, intermediate=True)
                 self._contexts[context] = signers
 
     def caller(self, peer: Peer) -> Caller:

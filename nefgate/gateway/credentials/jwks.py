@@ -7,7 +7,8 @@ import httpx
 import orjson
 
 from nefgate.capif.keys import Key, keys_from_jwks
-from nefgate.capif.provider.transport import Unreachable, exchange, trusting
+from nefgate.capif.provider.transport import Unreachable, exchange
+from nefgate.common.tls import capif_client_context
 from nefgate.gateway.credentials.issuers import FETCH_TIMEOUT, FetchError
 
 MAX_BYTES = 256 * 1024
@@ -18,7 +19,7 @@ class NoJwks(FetchError):
 
 
 async def fetch_jwks(url: str, trust: ssl.SSLContext | None) -> tuple[Key, ...]:
-    context = trust if trust is not None else await asyncio.to_thread(trusting, None)
+    context = trust if trust is not None else await asyncio.to_thread(capif_client_context, None)
     try:
         async with httpx.AsyncClient(verify=context, trust_env=False, timeout=None) as client:
             answer = await exchange(client, client.build_request("GET", url), FETCH_TIMEOUT, MAX_BYTES)

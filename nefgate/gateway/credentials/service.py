@@ -12,6 +12,7 @@ from nefgate.capif.keys import Key
 from nefgate.capif.scope import parse_scope
 from nefgate.capif.tokens import BadSignature, Claims, NoScope, TokenError, UnknownKey, verify
 from nefgate.common.background import Background
+from nefgate.common.tls import capif_client_context
 from nefgate.gateway.credentials import refusals
 from nefgate.gateway.credentials.cache import TokenCache, Verified
 from nefgate.gateway.credentials.certificates import Holders, read_authorities
@@ -63,10 +64,9 @@ class Credentials(Service):
         if not (url := settings.jwks_url):
             assert self._capif is not None
             return RemoteIssuer("the CAPIF core", settings, self._cache.clear, self._capif.token_keys)
-        from nefgate.capif.provider.transport import trusting
         from nefgate.gateway.credentials.jwks import fetch_jwks
 
-        trust = trusting(read_authorities(settings.ca)) if settings.ca else None
+        trust = capif_client_context(read_authorities(settings.ca)) if settings.ca else None
 
         async def fetch() -> tuple[Key, ...]:
             return await fetch_jwks(url, trust)

@@ -15,6 +15,7 @@ from redis.asyncio.cluster import ClusterNode
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
+from nefgate.common.tls import redis_options
 from nefgate.gateway.limits.counters import UnavailableError
 from nefgate.gateway.limits.settings import Address, LimiterSettings
 
@@ -109,9 +110,7 @@ class Connection:
 
     def _connect(self) -> None:
         address, settings = self._address, self._settings
-        tls: dict[str, Any] = {}
-        if address.tls:
-            tls = {"ssl": True, "ssl_check_hostname": True, "ssl_ca_certs": settings.ca and str(settings.ca)}
+        tls = redis_options(settings.ca) if address.tls else {}
         options: dict[str, Any] = {
             "username": unquote(address.username) or None,
             "password": unquote(address.password) or None,

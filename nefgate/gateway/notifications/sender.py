@@ -19,10 +19,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 from urllib.parse import urljoin
 
+from nefgate.common.tls import configured_client_context
 from nefgate.gateway.notifications.results import MAX_ANSWER_BYTES, Result, of_status
 from nefgate.gateway.notifications.settings import NotificationSettings
 from nefgate.gateway.outbound import IDLE_SECONDS
-from nefgate.gateway.outbound.tls import client_context
 from nefgate.policies.matching.callbacks import Callbacks, Url, read_url
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class _Pool:
 
 
 def tls_context(settings: NotificationSettings) -> ssl.SSLContext:
-    return client_context(settings.ca, settings.cert, settings.key, "notifications")
+    return configured_client_context(settings.ca, settings.cert, settings.key, "notifications")
 
 
 class Sender:

@@ -17,9 +17,9 @@ import httptools
 
 from nefgate.common.batching import in_step
 from nefgate.common.messages import Reply
+from nefgate.common.tls import configured_client_context
 from nefgate.gateway.outbound.errors import OutboundError
 from nefgate.gateway.outbound.settings import IDLE_SECONDS, MAX_IDLE_CONNECTIONS, USER_AGENT, Transport
-from nefgate.gateway.outbound.tls import client_context
 
 MAX_HEAD_BYTES = 64 * 1024
 _URL = re.compile(r"(https?://([\w.:\[\]-]+))(/[!\"$-~]*)?", re.ASCII)
@@ -33,7 +33,7 @@ class Http1Client:
         self.settings = transport
         self._tls = None
         if transport.protocol == "http1":
-            self._tls = client_context(transport.ca, transport.cert, transport.key)
+            self._tls = configured_client_context(transport.ca, transport.cert, transport.key)
         self._idle: dict[str, list[Connection]] = {}
         self._open: set[Connection] = set()
 

@@ -6,6 +6,7 @@ from datetime import timedelta
 from pyreqwest import exceptions
 from pyreqwest.client import ClientBuilder
 
+from nefgate.common import tls
 from nefgate.common.messages import Reply
 from nefgate.files.errors import SettingError
 from nefgate.gateway.outbound.errors import OutboundError
@@ -28,7 +29,6 @@ class ReqwestClient:
             .zstd(False)
             .deflate(False)
             .user_agent(USER_AGENT)
-            .min_tls_version("TLSv1.2")
             .timeout(timedelta(seconds=transport.timeout))
             .connect_timeout(timedelta(seconds=transport.connect_within))
             .pool_idle_timeout(timedelta(seconds=IDLE_SECONDS))
@@ -38,16 +38,10 @@ class ReqwestClient:
             builder = builder.http2_prior_knowledge()
         setting = "ca"
         try:
-            if transport.ca:
-                pem = transport.ca.read_bytes()
-                if b"BEGIN CERTIFICATE" not in pem:
-                    raise SettingError(f"{transport.ca} holds no PEM certificate", "ca")
-                builder = builder.add_root_certificate_pem(pem)
+            builder = tls.reqwest_trusting(builder, transport.ca)
             if transport.cert and transport.key:
                 setting = "cert"
-                builder = builder.identity_pem(
-                    transport.cert.read_bytes() + b"\n" + transport.key.read_bytes()
-                )
+                builder = tls.reqwest_presenting(builder, transport.cert, transport.key)
             self._client = builder.build()
         except (OSError, ValueError) as error:
             raise SettingError(f"cannot be used for TLS: {_reason(error)}", setting) from None

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from cryptography import x509
 
+from nefgate.common import tls
 from nefgate.common.metrics import CERTIFICATE_EXPIRY
 from nefgate.files.errors import Fault, FileError
 from nefgate.gateway.server.listener import Listener
@@ -29,19 +30,15 @@ class ServerTls(Service):
 
     def _read(self) -> tuple[ssl.SSLContext, x509.Certificate]:
         files = self._files
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.minimum_version = ssl.TLSVersion.TLSv1_2
-        context.options |= ssl.OP_NO_RENEGOTIATION
-        context.set_ciphers("ECDHE+AESGCM:ECDHE+CHACHA20")  # TLS 1.2 as TS 33.210 profiles it
+        context = tls.public_server_context()
         path, message = files.cert, "holds no PEM certificate"
         try:
             certificate = x509.load_pem_x509_certificates(files.cert.read_bytes())[0]
             path, message = files.key, f"is not the unencrypted PEM key of {files.cert.name}"
-            context.load_cert_chain(files.cert, files.key, password=lambda: b"")
+            tls.present(context, files.cert, files.key)
             if files.client_ca:
                 path, message = files.client_ca, "holds no PEM certificate"
-                context.load_verify_locations(files.client_ca)
-                context.verify_mode = ssl.CERT_OPTIONAL
+                tls.accept_clients(context, files.client_ca)
         except (ValueError, ssl.SSLError):
             raise FileError(Fault(path, None, message)) from None
         except OSError as error:

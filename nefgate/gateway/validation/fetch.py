@@ -2,7 +2,6 @@
 
 import os
 import re
-import ssl
 import tarfile
 import tempfile
 import time
@@ -14,6 +13,7 @@ from typing import IO
 
 import httpx
 
+from nefgate.common.tls import client_context
 from nefgate.gateway.validation.openapi import Folder
 
 MAX_BYTES = 256 * 1024 * 1024
@@ -58,7 +58,7 @@ def _download(url: str, archive: IO[bytes], ca: Path | None) -> None:
             raise FetchError("the server redirects from https to plain http")
 
     try:
-        verify = ssl.create_default_context(cafile=ca)
+        verify = client_context(ca)
     except OSError as error:
         raise FetchError(f"cannot load the certificates in {ca}: {error.strerror}") from None
     deadline = time.monotonic() + _SECONDS
