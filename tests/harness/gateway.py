@@ -19,6 +19,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from prometheus_client.parser import text_string_to_metric_families
 
 from nefgate.capif.certificates import Authority
+from tests.harness.launch import launch, run_nefgate
 from tests.harness.needs import ROOT
 from tests.harness.servers import Upstream, eventually, free_port
 
@@ -73,12 +74,6 @@ def influence(**members):
     return {name: value for name, value in body.items() if value is not None}
 
 
-def run_nefgate(*arguments, env=None, **options):
-    command = [sys.executable, "-m", "nefgate", *map(str, arguments)]
-    env = {**os.environ, **(env or {})}
-    return subprocess.run(command, capture_output=True, text=True, timeout=120, env=env, **options)
-
-
 @functools.cache
 def issuer_key():
     return rsa.generate_private_key(65537, 2048)
@@ -96,6 +91,7 @@ class Gateway:
     `subscribers` and `groups` are the files' contents. Unless `backends` is given, every API goes to
     the mock `gateway.upstream` with `identifiers: internal`, plus any options in `backend`.
     Several nodes are several Gateways with `state={"url": postgres}`; they accept the same tokens.
+    `env`, `python` and `fork` are as for `launch`.
     """
 
     def __init__(
@@ -110,6 +106,7 @@ class Gateway:
         workers=1,
         env=None,
         python=sys.executable,
+        fork=True,
         **config,
     ):
         self.directory = Path(directory)
@@ -121,7 +118,7 @@ class Gateway:
         self._owns_upstream = upstream is None
         self.upstream = upstream or Upstream()
         self.process = None
-        self.env, self.python = env or {}, python
+        self.env, self.python, self.fork = env or {}, python, fork
         self.authority = Authority.open(self.directory / "ca")
         self.ca = self.authority.path
         certificate, key = self.authority.issue_server(["localhost", "127.0.0.1"])
@@ -169,12 +166,13 @@ class Gateway:
             self.upstream.start()
         path = os.pathsep.join([str(self.directory), str(ROOT)])  # where a test's plugins are
         with open(self.directory / "stdout", "ab") as out, open(self.directory / "stderr", "ab") as err:
-            self.process = subprocess.Popen(
-                [self.python, "-m", "nefgate", "serve", "-c", self.config_path],
+            self.process = launch(
+                *("nefgate", "serve", "-c", self.config_path),
                 stdout=out,
                 stderr=err,
-                env={**os.environ, "PYTHONPATH": path, **self.env},
-                start_new_session=True,
+                env={"PYTHONPATH": path, **self.env},
+                python=self.python,
+                fork=self.fork,
             )
         if wait:
             self.wait_until_ready()

@@ -46,6 +46,7 @@ class Postgres:
 
     def start(self):
         options = ["-p", str(self.port), "-h", "127.0.0.1", "-k", "", "-N", "200"]
+        options += ["-F"]  # no fsync: the tests kill the server, never the machine
         self.process = subprocess.Popen(
             [self.tools / "postgres", "-D", self.directory, *options],
             stderr=subprocess.DEVNULL,
