@@ -5,7 +5,7 @@ from binascii import a2b_base64
 from collections.abc import Iterator
 from urllib.parse import unquote
 
-# Bounded and possessive, as the text may be an AF's.
+# The repeats are bounded and possessive, so that text from an AF cannot make a match slow.
 USER = r"[\w.+!#$&'*/=^`{|}~%-]{1,128}+"
 REALM = r"@[a-z0-9_-]{1,63}+(?:\.[a-z0-9_-]{1,63}+){0,16}"
 GROUP_ID = r"[0-9a-f]{8}-\d{3}-\d{2,3}-[0-9a-f]{2,20}"
@@ -20,12 +20,12 @@ INTERNAL = re.compile(
 )
 
 CELL_MEMBERS = ("cellId", "cellIds")
-"""An NR cell is a PLMN and nine hex digits. Where all are decimal, it looks like an IMSI."""
+"""An NR cell id is a PLMN and nine hex digits. One without letters, 00101000000012, looks like an IMSI."""
 
 _SHAPES = bytes.maketrans(b"123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ", b"000000000abcdefghijklmnopqrstuvwxyz")
 _MAX_ENCODINGS = 8
 
-# Nine printable ASCII characters in Base64. A random id rarely has such a stretch.
+# Matches the Base64 of nine printable ASCII characters in a row. A random id rarely does.
 _BASE64_TEXT = re.compile(
     r"(?:[I-Za-f][C-HS-Xi-ny-z0-3][ABEFIJMNQRUVYZcdghklopstwx014589][\w+/-]){3}", re.ASCII
 )
@@ -34,29 +34,32 @@ _URL_SAFE = str.maketrans("-_", "+/")
 _LIKE_AN_IMSI = re.compile(r"[0-9]{14}")
 
 LONG_TEXT = 4096
-"""A pattern takes a few milliseconds over this many characters at worst, and nothing interrupts it."""
+"""Longer text is scanned in pieces: a match blocks the event loop, for a few milliseconds at this size."""
 _OVERLAP = 512
 
 
 def shape(data: bytes) -> str:
-    """Lower case, every digit a zero: a substring search in this is far cheaper than a pattern."""
+    """The text in lower case and with every digit a zero: IMSI-12345 becomes imsi-00000.
+
+    A substring search in the result is far cheaper than a pattern.
+    """
     return data.translate(_SHAPES).decode("latin-1")
 
 
 def may_be_internal(shaped: str) -> bool:
-    """False only where there is no match of `INTERNAL` and no bare IMSI, even after `decoded`."""
+    """A quick check of a `shape`. False means no internal id and no bare IMSI, even when `decoded`."""
     return (
         "imsi" in shaped
         or "suci-" in shaped
-        or "-000-00" in shaped
-        or "0000000000000" in shaped
-        or "%" in shaped
+        or "-000-00" in shaped  # the MCC and MNC within a group id
+        or "0000000000000" in shaped  # an IMSI, perhaps without its two leading zeros
+        or "%" in shaped  # percent-encoding may hide any of these
         or ("@" in shaped and ("nai-" in shaped or "gci-" in shaped or "gli-" in shaped))
     )
 
 
 def decoded(text: str) -> str:
-    """Without percent-encoding, however often it was applied."""
+    """Undo percent-encoding, also where it was applied several times: %2540 becomes @."""
     for _ in range(_MAX_ENCODINGS):
         if "%" not in text or (plain := unquote(text)) == text:
             break
@@ -67,7 +70,7 @@ def decoded(text: str) -> str:
 def windows(text: str) -> Iterator[str]:
     """Short pieces of a long text and of its `decoded` form. Every identifier lies whole in one of them.
 
-    Empty ones mark the places where a caller can pause.
+    An empty string is yielded between steps of the decoding, so that the caller can pause there.
     """
     yield from _overlapping(text)
     plain = text
@@ -89,15 +92,16 @@ def windows(text: str) -> Iterator[str]:
 
 def _overlapping(text: str) -> Iterator[str]:
     def cut(place: int) -> int:
-        """At a space if one is near, as half a word may look like something else."""
+        """Move a cut to the next space if one is near, as half a word may look like an identifier."""
         return max(place, text.find(" ", place, place + _OVERLAP // 4))
 
     for start in range(0, len(text), LONG_TEXT - 2 * _OVERLAP):
-        yield text[start and cut(start) : cut(start + LONG_TEXT - _OVERLAP)]
+        first = cut(start) if start else 0
+        yield text[first : cut(start + LONG_TEXT - _OVERLAP)]
 
 
 def in_base64(text: str) -> list[str]:
-    """What each stretch of an id would say if it were Base64, from whichever character it starts."""
+    """Decode each part of `text` that may be Base64, at all four offsets since its start is unknown."""
     if not _BASE64_TEXT.search(text):
         return []
     runs = [run.translate(_URL_SAFE) for run in _BASE64_RUN.findall(text)]
@@ -108,12 +112,12 @@ def in_base64(text: str) -> list[str]:
 def encodes_internal(text: str) -> bool:
     """Whether an id or a link holds the Base64 of an internal identifier, or of digits that may be one."""
     if len(text) > LONG_TEXT:
-        return False  # concealment drops it unread
+        return False  # concealment leaves out an id or a link this long anyway
     return any(INTERNAL.search(plain) or _LIKE_AN_IMSI.search(plain) for plain in in_base64(decoded(text)))
 
 
 def canonical(internal: str) -> str:
-    """A match of `INTERNAL` as resolvers spell it."""
+    """Spell a match of `INTERNAL` as resolvers do: IMSI:001010000000001 becomes imsi-001010000000001."""
     prefix = internal[:4].lower()
     if prefix == "imsi":
         return "imsi-" + internal[4:].lstrip("-_:= ")

@@ -10,7 +10,8 @@ from nefgate.gateway.catalogue.identifiers import FLAGS
 _LOOPBACK = ("127.0.0.1", "localhost", "[::1]")
 _SCHEME = r"(?:(?:http|ws)s?://)?"
 _REST = r"(?:/[^\s\"'<>]*)?"
-# A backend may name functions that the gateway has never heard of.
+# Matches a 5G service URL on any host, such as http://pcf/npcf-..., since a backend may name a
+# network function that is not in our configuration.
 _SERVICE_URL = r"https?://[^\s/]{1,255}/n(?:pcf|udm|udr|bsf|smf|amf|nrf|nef|ausf|nssf|nwdaf)[-_][^\s\"'<>]*"
 
 
@@ -26,26 +27,28 @@ class Addresses:
             loopback = _is_loopback(host)
             spellings = {f"[{host}]" if ":" in host else host, *(_LOOPBACK if loopback else ())}
             names = f"(?:{'|'.join(map(re.escape, sorted(spellings)))})"
-            # What would make it another host: more digits around an address, more letters around a name.
-            more = r"\d" if loopback or host[-1].isdigit() else r"\w-"
-            start, end = rf"{_SCHEME}(?<![{more}])", rf"(?![{more}]|\.[{more}])"
+            # 10.0.0.1 must not match within 10.0.0.12, nor udm.example within my-udm.example.
+            host_char = r"\d" if loopback or host[-1].isdigit() else r"\w-"
+            start, end = rf"{_SCHEME}(?<![{host_char}])", rf"(?![{host_char}]|\.[{host_char}])"
             endpoints.append(rf"{start}{names}:{port}(?!\d){_REST}")
             markers.add(f":{port}")
             if not parts.port:
                 markers.update(f"//{spelling}" for spelling in spellings)
                 endpoints.append(rf"{parts.scheme}://{names}(?!:\d){end}{_REST}")
-            # Alone, these tell nothing, and a name of one word would match ordinary text.
-            if not loopback and host != public and ("." in host or ":" in host):
+            # Without a port, "localhost" and our public host reveal nothing, and a name of one word
+            # such as "udm" would match ordinary text.
+            is_one_word = "." not in host and ":" not in host
+            if not loopback and host != public and not is_one_word:
                 hosts.append(rf"{start}\[?{re.escape(host)}{end}\]?(?::\d+)?{_REST}")
                 markers.add(host)
         self.endpoint = re.compile("|".join(endpoints), FLAGS)
-        """A host with its port, which is never the AF's own."""
+        """Matches a host with its port, such as 10.0.0.5:7777. That is never an address of the AF's."""
         self.anywhere = re.compile("|".join(endpoints + hosts), FLAGS)
-        """Also a host alone, which the AF may have named as a route or in a flow."""
+        """Also matches a host without a port. An AF may rightly name such a host in a route or a flow."""
         self._markers = tuple(markers)
 
     def may_be_in(self, text: str) -> bool:
-        """False only where neither pattern can match."""
+        """A quick check before the patterns. If it returns False, neither of them matches."""
         text = text.lower()
         for marker in self._markers:
             if marker in text:

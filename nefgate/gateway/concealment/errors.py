@@ -1,4 +1,4 @@
-"""A backend's refusal, in our words. Its own text may hold anything, so none of it is passed on."""
+"""Rewrites a backend's error for the AF. The backend's text may hold a SUPI, so none of it is passed on."""
 
 import re
 from typing import Any
@@ -32,6 +32,7 @@ _POINTER = re.compile(r"(/([A-Za-z][A-Za-z0-9]{0,40}|\d{1,4})){1,16}", re.ASCII)
 
 
 def foreign_problem(reply: Reply) -> Problem:
+    """Our own problem for a backend's error. It keeps only the status, a standard cause and pointers."""
     CONCEALED.labels("error_text", "removed").inc()
     document = reply.document if isinstance(reply.document, dict) else {}
     if isinstance(inner := document.get("problemDetail"), dict):  # as NIDD wraps it
@@ -59,7 +60,7 @@ def failure_reports(reply: Reply) -> list[dict[str, Any]] | None:
 
 def _by_status(status: int) -> Problem:
     if status in (401, 407) or not 400 <= status < 600:
-        # The backend distrusts the gateway. A 401 would send the AF for a new token in vain.
+        # The backend refused the gateway's credentials. Given a 401, the AF would renew its token in vain.
         return invalid_reply()
     if status == 404:
         problem = Problem(

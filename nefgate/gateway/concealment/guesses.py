@@ -24,12 +24,14 @@ from nefgate.gateway.concealment.scanner import Scanner
 from nefgate.gateway.exchange import Exchange
 from nefgate.policies.request import Named
 
+# With a two-digit MNC, a cell id has 14 digits, which tells it from the usual IMSI of 15.
+_SHORT_CELL_ID_DIGITS = 14
 _CELL_POINTER = re.compile(rf"/(?:{'|'.join(CELL_MEMBERS)})(?:/-|/[0-9]+)?$")
 _PATCH_VALUE = re.compile(r"/([0-9]{1,4})/value(.*)", re.DOTALL)
 
 
 def may_hold_internal_ids(exchange: Exchange) -> bool:
-    """A quick look. False means that `refuse_internal_ids` would find nothing."""
+    """A quick check. False means that `refuse_internal_ids` would find nothing."""
     for value in exchange.params.values():
         if value != exchange.af.id and encodes_internal(value):
             return True
@@ -37,7 +39,11 @@ def may_hold_internal_ids(exchange: Exchange) -> bool:
 
 
 async def refuse_internal_ids(exchange: Exchange, scanner: Scanner, targets: list[Named]) -> None:
-    """Anywhere at all: echoed by the backend, a guessed SUPI would come back as its owner's GPSI."""
+    """Raise a 400 `Problem` if the path, the query or any key or value of the body holds an internal id.
+
+    Otherwise an AF could put a guessed SUPI in a free-text member. The backend would echo it, and
+    concealment would replace it with its owner's GPSI.
+    """
     if len(orjson.dumps(exchange.document)) > LONG_TEXT:
         await asyncio.to_thread(_refuse, exchange, scanner, targets)
     else:
@@ -45,7 +51,8 @@ async def refuse_internal_ids(exchange: Exchange, scanner: Scanner, targets: lis
 
 
 def _refuse(exchange: Exchange, scanner: Scanner, targets: list[Named]) -> None:
-    # An operator may build external ids from IMSIs, and one of those is only looked up.
+    # An operator may build external ids from IMSIs, as in 001010000000001@iot.example. So a value that
+    # names the request's UE may hold an IMSI's digits, but not a whole SUPI such as imsi-001010000000001.
     external = {named.site.raw for named in targets if named.site and named.value}
     params = [(name, value) for name, value in exchange.params.items() if value != exchange.af.id]
     for name, text in params:
@@ -57,20 +64,21 @@ def _refuse(exchange: Exchange, scanner: Scanner, targets: list[Named]) -> None:
     ):
         if not isinstance(value, str):
             found = scanner.may_be_imsi(value)
+        elif value in external:
+            found = bool(INTERNAL.search(decoded(value)))
         else:
-            found = (
-                bool(INTERNAL.search(decoded(value))) if value in external else scanner.has_identifier(value)
-            )
+            found = scanner.has_identifier(value)
         if not found:
             continue
-        if not (isinstance(value, str) and value.isdecimal() and _is_cell_member(exchange, pointer)):
+        is_cell_id = isinstance(value, str) and value.isdecimal() and _is_cell_member(exchange, pointer)
+        if not is_cell_id:
             raise _refusal(pointer)
-        # Under a two-digit MNC, a cell is one digit shorter than the usual IMSI.
-        if len(value) != 14:
+        if len(str(value)) != _SHORT_CELL_ID_DIGITS:
             raise _refusal(pointer, "cannot be told from an IMSI; name the cell under locationArea5G")
 
 
 def _is_cell_member(exchange: Exchange, pointer: str) -> bool:
+    """Whether the pointer leads to `cellId` or `cellIds`. In a JSON Patch, the step's `path` decides."""
     step = _PATCH_VALUE.fullmatch(pointer)
     if step and isinstance(patch := exchange.document, list) and int(step[1]) < len(patch):
         pointer = patch[int(step[1])]["path"] + step[2]

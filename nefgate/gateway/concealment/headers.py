@@ -18,9 +18,8 @@ async def conceal_headers(view: View, headers: Mapping[str, str]) -> dict[str, s
         if name in LINKS:
             public = view.link(value)
         elif name in PASSED:
-            public = (
-                value if value.isascii() and value.isprintable() and await view.text(value) == value else None
-            )
+            is_harmless = value.isascii() and value.isprintable() and await view.text(value) == value
+            public = value if is_harmless else None
         else:
             continue
         if public is None:

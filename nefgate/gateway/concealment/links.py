@@ -1,7 +1,7 @@
 """URLs of resources: from the backend's to the AF's, and back.
 
-A core may build a resource id from a SUPI. Such an id is sealed for the AF, so that it goes on
-working on any worker with nothing stored.
+A backend may build a resource id from a SUPI, as in /subscriptions/imsi-001010000000001-7. The AF gets
+such an id sealed (encrypted), as /subscriptions/sealed-..., and any worker can open it with nothing stored.
 """
 
 import re
@@ -15,9 +15,9 @@ from nefgate.policies.model import Af
 
 SEALED = "sealed-"
 _URL_SAFE = "!$&'()*+,;=:@%/?"
-_USUAL = re.compile(r"(?:https?://[^/?#]*+)?/((?!/)[\w./~-]*+)", re.ASCII)
+_SIMPLE_URL = re.compile(r"(?:https?://[^/?#]*+)?/((?!/)[\w./~-]*+)", re.ASCII)
 _BARE_EXTERNAL = re.compile(r"@|\d{7}")
-# Stricter, as any text read as Base64 may give a stray @.
+# For text decoded from Base64. A lone @ is not enough there, since random bytes often hold one.
 _ENCODED_EXTERNAL = re.compile(r"\w@[\w-]{1,63}\.\w|\d{7}", re.ASCII)
 
 
@@ -30,12 +30,15 @@ class Links:
         self._seal = Seal("resource id", [key])
 
     def public(self, af: Af, scanner: Scanner, url: str, base: str = "") -> str | None:
-        """None if it names no resource of ours. A relative `url` starts at the path `base`."""
+        """The URL that the AF gets for a backend's `url`, or None if that lies under no API of ours.
+
+        A relative `url` is resolved against the path `base`.
+        """
         if len(url) > LONG_TEXT:
             return None
         query = ""
-        if usual := _USUAL.fullmatch(url):
-            segments = usual[1].split("/")
+        if simple := _SIMPLE_URL.fullmatch(url):
+            segments = simple[1].split("/")
         else:
             try:
                 parts = urlsplit(urljoin(base, url))
@@ -54,9 +57,10 @@ class Links:
         path = "/".join(segments)
         if query and not self._is_secret(af, scanner, query):
             path = f"{path}?{query}"
-        return f"{self._api_root}/{path if usual else quote(path, _URL_SAFE)}"
+        return f"{self._api_root}/{path if simple else quote(path, _URL_SAFE)}"
 
     def _is_secret(self, af: Af, scanner: Scanner, text: str) -> bool:
+        """Whether an id or a query holds what this AF must not read: plain, percent-encoded or in Base64."""
         plain = decoded(text)
         if af.pseudonyms and _BARE_EXTERNAL.search(plain):
             return True
@@ -71,11 +75,11 @@ class Links:
         return url.startswith(self._ours)
 
     def may_be_callback(self, af: Af, url: str) -> bool:
-        ours = self._internal_url and url.startswith(f"{self._internal_url}/")
-        return not ours and af.callbacks.permits(url)
+        is_internal_port = self._internal_url and url.startswith(f"{self._internal_url}/")
+        return not is_internal_port and af.callbacks.permits(url)
 
     def resource_id(self, af: Af, scanner: Scanner, text: str) -> str:
-        """As it is, or sealed."""
+        """The id that the AF gets: `text` itself, or sealed if it holds something secret."""
         if text == af.id or self.unseal(af, text) is not None or not self._is_secret(af, scanner, text):
             return text
         CONCEALED.labels("resource_id", "sealed").inc()

@@ -10,8 +10,8 @@ from nefgate.gateway.concealment.scanner import CONCEALED
 from nefgate.gateway.concealment.view import View
 from nefgate.policies.request import Kind
 
-# These say `msisdn` or `externalId` where the others say `gpsi`.
-_SPLIT_GPSI = frozenset(
+# These APIs have the members `msisdn` and `externalId`, where the others have `gpsi`.
+_APIS_WITHOUT_GPSI = frozenset(
     {
         "3gpp-cp-parameter-provisioning",
         "3gpp-device-triggering",
@@ -29,13 +29,15 @@ _IMSI = re.compile(r"[0-9]{5,15}")
 async def conceal_external(view: View, owner: dict[str, Any], key: str, role: Role, value: Any) -> None:
     """Write a member for external identifiers into `owner`, as far as the AF may know them."""
     for item in value if isinstance(value, list) else [value]:
-        await view.step()
+        await view.pause_if_due()
         if (external := await external_for(view, role, item)) is None:
             continue
         try:
             member, spelt = key, role.spell(external, item)
         except ValueError:
-            member, spelt = sibling(key) or "gpsi", _bare(external) if sibling(key) else external
+            # It does not fit this member: a pseudonym moves from `msisdn` to `externalId`, for example.
+            other = sibling(key)
+            member, spelt = (other, _without_prefix(external)) if other else ("gpsi", external)
         _put(owner, member, spelt, many=isinstance(value, list))
 
 
@@ -43,25 +45,28 @@ async def map_internal(view: View, owner: dict[str, Any], value: Any) -> None:
     """Write the external counterpart of a member such as `supi` into `owner`."""
     many = isinstance(value, list)
     for item in value if many else [value]:
-        await view.step()
+        await view.pause_if_due()
         text = f"imsi-{item:015}" if type(item) is int else item
         if isinstance(text, str) and _IMSI.fullmatch(text):
             text = f"imsi-{text}"
         if not (isinstance(text, str) and INTERNAL.fullmatch(text)):
             CONCEALED.labels("internal_id", "removed").inc()
-        elif external := await view.mapped(text, "extid-" if view.api == "3gpp-ueid" else ""):
+        elif external := await view.external_id_of(text, "extid-" if view.api == "3gpp-ueid" else ""):
             if external.startswith("extgroupid-"):
-                member, external = "externalGroupId", _bare(external)
-            elif view.api in _SPLIT_GPSI:
+                member, external = "externalGroupId", _without_prefix(external)
+            elif view.api in _APIS_WITHOUT_GPSI:
                 member = "msisdn" if external.startswith("msisdn-") else "externalId"
-                external = _bare(external)
+                external = _without_prefix(external)
             else:
                 member = "gpsi"
             _put(owner, f"{member}s" if many else member, external, many)
 
 
 async def external_for(view: View, role: Role, item: Any) -> str | None:
-    """A backend may spell an identifier in another member's way, or put a SUPI in its place."""
+    """The external identifier that the AF gets for `item`, or None if it gets none.
+
+    Every form is tried, since a backend may put an external id, or even a SUPI, in `msisdn`.
+    """
     text = str(item).removeprefix("+") if isinstance(item, str | int) else ""
     for form in UE_FORMS if role.kind is Kind.UE else (role,):
         try:
@@ -73,11 +78,14 @@ async def external_for(view: View, role: Role, item: Any) -> str | None:
     if not INTERNAL.fullmatch(text):
         CONCEALED.labels("external_id", "removed").inc()
         return None
-    external = await view.mapped(text, _PREFIXES.get(role.name, ""))
-    return external if external and external.startswith("extgroupid-") == (role.kind is Kind.GROUP) else None
+    external = await view.external_id_of(text, _PREFIXES.get(role.name, ""))
+    if not external:
+        return None
+    is_group, wants_group = external.startswith("extgroupid-"), role.kind is Kind.GROUP
+    return external if is_group == wants_group else None
 
 
-def _bare(external: str) -> str:
+def _without_prefix(external: str) -> str:
     return external.partition("-")[2]
 
 

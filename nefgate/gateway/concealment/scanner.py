@@ -40,7 +40,7 @@ class Scanner:
         self._networks = networks
 
     def suspects(self, value: Any, names: tuple[str, ...] = ()) -> bool:
-        """A quick look at any JSON value. False means that there is nothing to conceal in it.
+        """A quick check of any JSON value. False means that there is nothing to conceal in it.
 
         `names` are member names to look for as well, as `shape` spells them.
         """
@@ -54,7 +54,10 @@ class Scanner:
         return self.addresses.may_be_in(data.decode())
 
     def scrub(self, text: str, *, hosts: bool = True) -> str:
-        """With `MARK` for each internal identifier and address. Text that holds none comes back as it was."""
+        """Replace each internal identifier and address with `MARK`. Other text comes back unchanged.
+
+        With `hosts=False`, a host is replaced only where its port is given too.
+        """
         text = self._without_identifiers(self._without_addresses(text, hosts))
         plain = decoded(text)
         if plain == text:
@@ -67,20 +70,26 @@ class Scanner:
         return any(self._without_identifiers(form) != form for form in forms)
 
     def may_be_imsi(self, number: float) -> bool:
-        """As a number, a test network's IMSI has lost its zeros."""
+        """Whether a JSON number may be an IMSI. Leading zeros are lost: 001010000000001 is 1010000000001."""
         return 1e12 <= abs(number) < 1e21 and self.has_imsi(str(abs(int(number))).zfill(15))
 
     def has_imsi(self, digits: str) -> bool:
-        """Judged by the network's prefix. Were it by subscriber, an echo would tell an AF which exist."""
+        """Whether the digits hold one of our networks' prefixes, such as 00101, and nine more digits.
+
+        It does not ask whether that subscriber exists, or an AF could find subscribers by echoing guesses.
+        """
         head = digits[:-9]
         return self._has_network(head, (head[start : start + 5] for start in range(len(head) - 4)))
 
     def _has_realm(self, realm: str) -> bool:
-        """Other text may follow a realm without a break."""
+        """Whether `realm` starts with one of ours. Other text may be joined to it, as in @op.example-7."""
         return self._has_network(realm, (realm[:end] for end in range(2, len(realm) + 1)))
 
     def _has_network(self, text: str, parts: Iterable[str]) -> bool:
-        """Goes through the networks or the text's `parts`, whichever are fewer: the text may be an AF's."""
+        """Whether `text` names one of our networks. `parts` are the substrings of it that could.
+
+        It loops over the networks or the parts, whichever are fewer, since an AF can make the text long.
+        """
         known = list(self._networks())
         if sum(map(len, known)) < len(text):
             return any(network in text for networks in known for network in networks)

@@ -24,12 +24,15 @@ from nefgate.policies.model import Af
 
 LOOKUP_SECONDS = 5
 _SECONDS_BETWEEN_PAUSES = 0.002
+_ASSUMED_TO_EXIST = ""
+"""Stands in for a failed lookup where it is safer to assume that the subscriber exists."""
 
 _DECIMAL_CELL = re.compile(r"[0-9]{14,15}")
-# Neither the fraction of a second in a time, nor a bit rate.
+# What may be a phone number. It skips the digits in 12:00:00.123456789 and in 100000000 bps.
 _BARE_NUMBER = r"(?<!\d)(?<!:\d\d\.)\d{8,15}(?!\d| [KMGT]?bps)"
 _BARE_EXTERNAL = re.compile(rf"(?<![\w.+-])[\w.+-]{{1,128}}+{REALM}|{_BARE_NUMBER}", FLAGS)
-# A top-level domain is all letters, so what follows it is a label that an AF has added.
+# An external id and a label that the AF added, as in extid-a@op.example_1. A top-level domain is
+# all letters, so the label starts where they end.
 _WITH_SUFFIX = re.compile(r"([^@]+@[\w.-]+\.[a-z]+)[_-][\w-]*", FLAGS)
 
 
@@ -46,45 +49,58 @@ class View:
     """The `outline` of each real identifier that a pseudonymous AF's request named."""
     echoes: Collection[str] = ()
     """Identifiers as the AF spelt them in the request, which policy has just allowed."""
-    _link: tuple[str, str | None] = ("", None)
+    _last_link: tuple[str, str | None] = ("", None)
     _waited: float = 0
     _pause_at: float = 0
 
     def link(self, url: str) -> str | None:
-        """Remembers the last, as `Location` and `self` are usually the same."""
-        if url != self._link[0]:
-            self._link = url, self.links.public(self.af, self.scanner, url, self.base)
-        return self._link[1]
+        """The AF's URL for a backend's. The last one is kept, as `Location` and `self` are usually equal."""
+        if url != self._last_link[0]:
+            self._last_link = url, self.links.public(self.af, self.scanner, url, self.base)
+        return self._last_link[1]
 
-    async def mapped(self, internal: str, form: str = "") -> str | None:
+    async def external_id_of(self, internal: str, form: str = "") -> str | None:
         """The AF's name for the subscriber or group with this internal identifier."""
-        external = await self._ask(self.identities.external_id(self.af, canonical(internal), self.api, form))
+        external = await self._look_up(
+            self.identities.external_id(self.af, canonical(internal), self.api, form)
+        )
         CONCEALED.labels("internal_id", "mapped" if external else "removed").inc()
         return external
 
     async def shown(self, external: str) -> str | None:
+        """The external identifier as the AF may see it: unchanged, as a pseudonym, or None."""
         shown = await self._as_shown(external)
-        # An operator may build external ids from IMSIs, but only its own tables can say that it did.
+        # An external id may hold an IMSI, as in extid-001010000000001@iot.example. It passes only if a
+        # resolver knows it, which proves that the operator issued it.
         if shown and self.scanner.has_identifier(shown) and not await self._is_known(shown):
             shown = None
         if shown != external:
             CONCEALED.labels("external_id", "mapped" if shown else "removed").inc()
         return shown
 
-    async def word(self, text: str, *, key: bool = False) -> str | None:
-        """A string in no member that we know. None if it is an identifier and nothing stands for it."""
+    async def key_or_value(self, text: str, *, key: bool = False) -> str | None:
+        """Conceal a key, or the value of an unknown member. None means that it must be left out.
+
+        A string that is one whole identifier is mapped to the AF's name for it. Any other is free text.
+        """
         if len(text) <= LONG_TEXT and INTERNAL.fullmatch(text):
-            return await self.mapped(text)
+            return await self.external_id_of(text)
         if EXTERNAL.fullmatch(text) and not await self._is_readable_with_suffix(text):
-            shown = await self.shown(external := _spelt(text))
-            # Inspection sees keys but not such values, so this may be the echo of a real GPSI.
-            if shown != external and not key and not self.identities.takes_real_identifiers:
+            shown = await self.shown(external := _with_lower_case_prefix(text))
+            # Inspection checks a request's keys, but not the values of unknown members. An AF could send
+            # a real GPSI in one, and learn its pseudonym from the echo.
+            may_be_unchecked_echo = not key and not self.identities.takes_real_identifiers
+            if shown != external and may_be_unchecked_echo:
                 return None
             return shown
         return await self.text(text)
 
     async def text(self, text: str, *, hosts: bool = True) -> str:
-        """Nothing is mapped back inside text: a backend may have joined it from pieces that the AF chose."""
+        """Replace everything secret in free text with `MARK`.
+
+        A SUPI in text is never mapped to its GPSI: the backend may have joined it from pieces that the
+        AF sent, such as "imsi-00101" and "0000000001".
+        """
         if len(text) > LONG_TEXT:
             return await self._long_text(text, hosts)
         clean = self.scanner.scrub(text, hosts=hosts)
@@ -99,9 +115,9 @@ class View:
         return clean
 
     async def _long_text(self, text: str, hosts: bool) -> str:
-        """Read in pieces, with pauses. The pieces overlap, so the text goes or stays whole."""
+        """Check a long text piece by piece. If any piece holds a secret, `MARK` replaces the whole text."""
         for piece in windows(text):
-            await self.step()
+            await self.pause_if_due()
             if piece and await self.text(piece, hosts=hosts) != piece:
                 return MARK
         return text
@@ -112,20 +128,27 @@ class View:
         digits = str(abs(int(number)))
         if self.scanner.has_imsi(digits):
             return True
-        # Without its zeros, it could as well be a count of bytes. No AF can send one to have it looked up.
-        return await self._ask(self._first_name(f"imsi-{digits.zfill(15)}"), "") is not None
+        # 1010000000001 may be a count of bytes, or an IMSI without its leading zeros, so ask a resolver.
+        # An AF cannot test guesses this way: `guesses.py` refuses a request that holds such a number.
+        return await self._may_be_subscriber(digits.zfill(15))
 
     async def is_cell(self, text: str) -> bool:
-        """Only a resolver can rule out an IMSI. No AF can send one of 15 digits to have it looked up."""
+        """Whether a cell id that looks like an IMSI is safe to show, because no subscriber has that IMSI.
+
+        An AF cannot test guesses this way: `guesses.py` refuses a request with such an id of 15 digits.
+        """
         if not (_DECIMAL_CELL.fullmatch(text) and self.scanner.has_imsi(text)):
             return False
-        return await self._ask(self._first_name(f"imsi-{text}"), "") is None
+        return not await self._may_be_subscriber(text)
 
     async def is_bare_gpsi(self, text: str) -> bool:
+        """Whether text without a prefix, such as 491700000001, may be a GPSI that a pseudonym hides."""
         gpsi = f"extid-{text}" if "@" in text else f"msisdn-{text}"
-        return self.af.may_know(gpsi) and (outline(gpsi) in self.named or await self._is_known(gpsi, ""))
+        if not self.af.may_know(gpsi):
+            return False
+        return outline(gpsi) in self.named or await self._is_known(gpsi, if_lookup_fails=True)
 
-    async def step(self) -> None:
+    async def pause_if_due(self) -> None:
         """Call for each piece of work, so that a long reply does not hold up other requests."""
         if (now := time.perf_counter()) > self._pause_at:
             if self._pause_at:
@@ -138,7 +161,7 @@ class View:
     ) -> str:
         secrets = set()
         for name in set(pattern.findall(text)):
-            await self.step()
+            await self.pause_if_due()
             if await is_secret(name):
                 secrets.add(name)
         return pattern.sub(lambda name: MARK if name[0] in secrets else name[0], text) if secrets else text
@@ -147,7 +170,7 @@ class View:
         return not (await self._is_readable(text) or await self._is_readable_with_suffix(text))
 
     async def _is_readable(self, text: str) -> bool:
-        external = _spelt(text)
+        external = _with_lower_case_prefix(text)
         return await self._as_shown(external) == external
 
     async def _is_readable_with_suffix(self, text: str) -> bool:
@@ -157,39 +180,50 @@ class View:
     async def _as_shown(self, external: str) -> str | None:
         af = self.af
         if af.pseudonyms or af.denies_ues:
-            return await self._ask(self.identities.shown(af, external, self.api))
+            return await self._look_up(self.identities.shown(af, external, self.api))
         return external if af.may_know(external, self.api) else None
 
-    async def _is_known(self, external: str, in_doubt: str | None = None) -> bool:
-        return await self._ask(self.identities.internal_id(external), in_doubt) is not None
+    async def _is_known(self, external: str, *, if_lookup_fails: bool = False) -> bool:
+        fallback = _ASSUMED_TO_EXIST if if_lookup_fails else None
+        return await self._look_up(self.identities.internal_id(external), fallback) is not None
 
-    async def _first_name(self, internal: str) -> str | None:
+    async def _may_be_subscriber(self, imsi: str) -> bool:
+        """True if a resolver knows the IMSI, and also if none could be asked."""
+        return await self._look_up(self._first_external_id(f"imsi-{imsi}"), _ASSUMED_TO_EXIST) is not None
+
+    async def _first_external_id(self, internal: str) -> str | None:
         return next(iter(await self.identities.chain.external_ids(internal)), None)
 
-    async def _ask(self, lookup: Coroutine[Any, Any, str | None], in_doubt: str | None = None) -> str | None:
-        """The backend has acted, so a resolver that fails or dawdles costs an identifier, not the reply."""
+    async def _look_up(
+        self, lookup: Coroutine[Any, Any, str | None], fallback: str | None = None
+    ) -> str | None:
+        """Run a lookup. Return `fallback` if it fails, or if this reply has used up `LOOKUP_SECONDS`.
+
+        The backend has already acted, so the AF gets its reply without the identifier, not an error.
+        """
         if self._waited >= LOOKUP_SECONDS:
             lookup.close()
-            return in_doubt
+            return fallback
         started = time.monotonic()
         try:
             return await lookup
         except Problem:
             self._waited = LOOKUP_SECONDS
-            return in_doubt
+            return fallback
         finally:
             self._waited += time.monotonic() - started
 
 
 def outline(gpsi: str) -> str:
-    """A domain, or a number's first two digits and length.
+    """What a GPSI shares with its look-alikes: its domain, or a number's first two digits and length.
 
-    Were only the one GPSI concealed, an echo of guesses would find it. Were every number of that
-    length, one random hex id in a hundred would be.
+    The look-alikes of a request's UE are concealed with it. If only its own GPSI were, the AF could
+    echo many guesses and see which one vanishes. If every number of that length were, one random
+    hex id in a hundred would be damaged.
     """
     return gpsi.partition("@")[2] or f"{gpsi.removeprefix('msisdn-')[:2]} {len(gpsi)}"
 
 
-def _spelt(external: str) -> str:
+def _with_lower_case_prefix(external: str) -> str:
     prefix, _, rest = external.partition("-")
     return f"{prefix.lower()}-{rest}"

@@ -1,7 +1,7 @@
 """Rebuilds a JSON document without what the AF must not read. The original is never changed.
 
-Known members are handled by their role. Everything else is scanned in bulk, and entered only
-where the scan finds cause, so a clean reply costs little.
+Known members are handled by their role. The rest of each object gets one quick scan, and is
+walked member by member only if that finds something, so a clean reply costs little.
 """
 
 import re
@@ -18,19 +18,21 @@ from nefgate.gateway.concealment.view import View
 from nefgate.policies.request import Kind
 
 GONE: Any = object()
+"""Returned in place of a value that must be left out of the document."""
 
 _HANDLED = (Kind.UE, Kind.GROUP, Kind.LINK, Kind.CALLBACK)
-# An AF's routes and flows may lead to a host on which a backend also runs.
+# Members for the AF's own routes and flows. They may name a host on which a backend also runs.
 _AF_ADDRESSES = re.compile(
     r"(?i:\w*ipv[46](addr|prefix)\w*)|flowDescriptions?|fDescs?|flowDescs?|urls|domainNames|fqdn"
 )
-# Counts of bytes and codes of places, which only by chance spell a subscriber's number.
-_NO_PHONE_NUMBERS = re.compile(
+# Members for byte counts and location codes. Their digits match a phone number only by chance.
+_COUNTS_AND_CODES = re.compile(
     r"vol|\w+Vol(ume)?|(cell|nrCell|eutraCell|enodeB|routingArea|trackingArea)Ids?|nid|gNBValue"
 )
+_GROUP_OR_GRP = "gr"
 
 
-class Facts:
+class ApiMembers:
     """What the walk needs of an API's catalogue entry."""
 
     def __init__(self, api: Api) -> None:
@@ -46,22 +48,22 @@ class Facts:
             for name in names
             if "msisdn" not in name and not any(other in name for other in names - {name})
         )
-        """Names of members whose values a scan could not tell from harmless ones."""
+        """Member names for the quick scan to look for, such as `imei`, whose values look harmless."""
 
 
-facts_of = cache(Facts)
+_api_members = cache(ApiMembers)
 
 
 class Walk:
     def __init__(self, view: View, api: Api) -> None:
         self._view = view
         self._members = api.members
-        self._facts = facts_of(api)
+        self._known = _api_members(api)
         self._pseudonyms = view.af.pseudonyms
 
     async def value(self, value: Any, parent: str | None = TOP) -> Any:
         """The concealed value, or `GONE`."""
-        await self._view.step()
+        await self._view.pause_if_due()
         if isinstance(value, dict):
             return await self._object(value, parent)
         if isinstance(value, list | tuple):
@@ -69,46 +71,48 @@ class Walk:
             kept = [item for item in items if item is not GONE]
             # 3GPP's lists may be absent, but not empty.
             return kept if kept or not items else GONE
-        if parent not in self._facts.resource_ids and not self._suspects(value):
+        if parent not in self._known.resource_ids and not self._may_hold_secrets(value):
             return value
         if isinstance(value, str):
             return await self._string(value, parent or "")
         return GONE if isinstance(value, int | float) and await self._is_identifier(value, parent) else value
 
-    def _suspects(self, value: Any) -> bool:
-        return self._pseudonyms or self._view.scanner.suspects(value, self._facts.markers)
+    def _may_hold_secrets(self, value: Any) -> bool:
+        return self._pseudonyms or self._view.scanner.suspects(value, self._known.markers)
 
     async def _object(self, source: dict[str, Any], parent: str | None) -> dict[str, Any]:
-        # The keys of a map are the AF's own labels, whatever they happen to spell.
-        labels = bool(parent) and self._role(parent or "", None) is ROLES["map"]
-        handled, plain = self._facts.handled.intersection(source), source
+        # The AF chooses the keys of a map, so a key "gpsi" there is a label and has no role.
+        is_map = bool(parent) and self._role(parent or "", None) is ROLES["map"]
+        handled, unhandled = self._known.handled.intersection(source), source
         if handled:
-            plain = source.copy()
+            unhandled = source.copy()
             for key in handled:
-                del plain[key]
-        suspect = self._suspects(plain)
+                del unhandled[key]
+        suspect = self._may_hold_secrets(unhandled)
         result: dict[str, Any] = {}
-        internal, kinds = [], []
+        internal_members, kinds_present = [], []
         for key, value in source.items():
             if not suspect and key not in handled:
                 result[key] = value
                 continue
             if suspect:
-                await self._view.step()
-            role = None if labels and isinstance(value, dict) else self._role(key, parent)
+                await self._view.pause_if_due()
+            role = None if is_map and isinstance(value, dict) else self._role(key, parent)
             if role is None or value is None:
                 await self._other(result, key, value, role)
             elif role.name == "internal":
-                internal.append((key, value))
+                internal_members.append((key, value))
             else:
-                kinds.append(role.kind)
+                kinds_present.append(role.kind)
                 if isinstance(value, str) and value in self._view.echoes:
                     result[key] = value
                 else:
                     await self._member(result, key, value, role)
-        for key, value in internal:
-            kind = Kind.GROUP if "gr" in key.lower() else Kind.UE
-            if kind not in kinds and not self._is_addressed(source, parent):
+        for key, value in internal_members:
+            # `supi` becomes `gpsi`, unless the object names its UE already. Then it is just left out.
+            kind = Kind.GROUP if _is_group_member(key) else Kind.UE
+            already_named = kind in kinds_present or self._names_ue_by_address(source, parent)
+            if not already_named:
                 await map_internal(self._view, result, value)
         return result
 
@@ -128,8 +132,8 @@ class Walk:
             return ROLES["map"] if role.name in ("map", "slice_map") else role
         return ROLES["internal"] if is_internal_name(key) else None
 
-    def _is_addressed(self, source: dict[str, Any], parent: str | None) -> bool:
-        """Whether this is a resource that names its UE by address. It may not name it a second way."""
+    def _names_ue_by_address(self, source: dict[str, Any], parent: str | None) -> bool:
+        """Whether this is a resource that names its UE by address. 3GPP allows no `gpsi` beside that."""
         if "self" not in source and "notificationDestination" not in source:
             return False
         return any((role := self._members.role(key, parent)) and role.kind is Kind.ADDRESS for key in source)
@@ -137,7 +141,7 @@ class Walk:
     async def _other(self, result: dict[str, Any], key: str, value: Any, role: Role | None) -> None:
         if role is not None and role.name == "internal":
             return
-        name = await self._view.word(key, key=True) if self._suspects(key) else key
+        name = await self._view.key_or_value(key, key=True) if self._may_hold_secrets(key) else key
         if name is not None:
             _keep(result, name, await self.value(value, key or None))
 
@@ -146,8 +150,8 @@ class Walk:
             return await conceal_external(self._view, result, key, role, value)
         entries: dict[str, Any] = {}
         for label, item in value.items():
-            await self._view.step()
-            name = await self._view.word(label, key=True)
+            await self._view.pause_if_due()
+            name = await self._view.key_or_value(label, key=True)
             if isinstance(item, dict) or item is None:
                 item = await self.value(item, key)
             else:
@@ -158,18 +162,19 @@ class Walk:
 
     async def _string(self, text: str, member: str) -> Any:
         view = self._view
-        if member in self._facts.resource_ids and not INTERNAL.fullmatch(text) and text != view.af.id:
+        if member in self._known.resource_ids and not INTERNAL.fullmatch(text) and text != view.af.id:
             return view.links.resource_id(view.af, view.scanner, text) if len(text) <= LONG_TEXT else GONE
         if member in CELL_MEMBERS and await view.is_cell(text):
             return text
-        if _is_code(member, text) and not view.scanner.has_identifier(text):
+        if _is_count_or_code(member, text) and not view.scanner.has_identifier(text):
             return text
         if _AF_ADDRESSES.fullmatch(member):
             return await view.text(text, hosts=False)
-        if text.startswith("http") and " " not in text and view.scanner.addresses.anywhere.match(text):
+        is_url = text.startswith("http") and " " not in text
+        if is_url and view.scanner.addresses.anywhere.match(text):
             return self._link(text, member)
-        word = await view.word(text)
-        return GONE if word is None else word
+        shown = await view.key_or_value(text)
+        return GONE if shown is None else shown
 
     def _link(self, url: str, member: str) -> Any:
         view = self._view
@@ -180,38 +185,46 @@ class Walk:
                 return public
             if view.links.is_ours(url) and not view.scanner.has_identifier(url):
                 return url
-        CONCEALED.labels("link", "removed").inc()
+        CONCEALED.is_map("link", "removed").inc()
         return GONE
 
     def _callback(self, url: str) -> Any:
-        """The AF's own, even on a backend's host, unless the backend put another in its place."""
+        """Keep a callback URL that reveals nothing, or that the AF's policy allows, even on a backend's host.
+
+        Any other is left out: the backend may have put an internal URL in place of the AF's.
+        """
         view = self._view
-        if len(url) <= LONG_TEXT and (
-            view.scanner.scrub(url) == url
-            or (view.links.may_be_callback(view.af, url) and not view.scanner.has_identifier(url))
-        ):
-            return url
-        CONCEALED.labels("link", "removed").inc()
+        if len(url) <= LONG_TEXT:
+            if view.scanner.scrub(url) == url:
+                return url
+            if view.links.may_be_callback(view.af, url) and not view.scanner.has_identifier(url):
+                return url
+        CONCEALED.is_map("link", "removed").inc()
         return GONE
 
     async def _is_identifier(self, number: float, member: str | None) -> bool:
         view = self._view
         if await view.is_imsi(number):
-            CONCEALED.labels("internal_id", "removed").inc()
+            CONCEALED.is_map("internal_id", "removed").inc()
         elif (
             view.af.pseudonyms
-            and 1e7 <= number < 1e15
-            and not _NO_PHONE_NUMBERS.fullmatch(member or "")
+            and 1e7 <= number < 1e15  # a phone number has 8 to 15 digits
+            and not _COUNTS_AND_CODES.fullmatch(member or "")
             and await view.is_bare_gpsi(str(int(number)))
         ):
-            CONCEALED.labels("external_id", "removed").inc()
+            CONCEALED.is_map("external_id", "removed").inc()
         else:
             return False
         return True
 
 
-def _is_code(member: str, text: str) -> bool:
-    return len(text) <= 20 and text.isalnum() and _NO_PHONE_NUMBERS.fullmatch(member) is not None
+def _is_group_member(name: str) -> bool:
+    """Whether a member for internal ids holds groups, as `interGroupId` and `interGrpId` do."""
+    return _GROUP_OR_GRP in name.lower()
+
+
+def _is_count_or_code(member: str, text: str) -> bool:
+    return len(text) <= 20 and text.isalnum() and _COUNTS_AND_CODES.fullmatch(member) is not None
 
 
 def _keep(result: dict[str, Any], key: str, value: Any) -> None:

@@ -90,7 +90,7 @@ class Identities(Service):
     async def unmask(self, exchange: Exchange) -> None:
         """Put real identifiers in place of the AF's own pseudonyms, so that policy judges the real ones.
 
-        Another AF's pseudonym stays what it looks like: an external id that nobody has.
+        Another AF's pseudonym cannot be opened, so it is treated like any unknown external id.
         """
         af = exchange.af
         if not af.pseudonyms:
@@ -112,7 +112,10 @@ class Identities(Service):
                 )
 
     def rules_out(self, external: str, api: str) -> bool:
-        """Whether an identifier that no resolver knows is nobody's. The core backend goes on to its UDM."""
+        """Whether we can be sure that this identifier does not exist, given that no resolver knows it.
+
+        We cannot if the resolvers' lists are partial, or if the API's backend goes on to ask its UDM.
+        """
         return not self._served.by[api].asks_udm and self.chain.is_complete(external)
 
     async def internal_id(self, external: str) -> str | None:
@@ -120,7 +123,10 @@ class Identities(Service):
         return await self.chain.internal_id(external)
 
     async def external_id(self, af: Af, internal: str, api: str | None = None, form: str = "") -> str | None:
-        """What this AF may call a subscriber or group; one that starts with `form` if there is a choice."""
+        """The AF's name for a SUPI or an internal group id, or None if it may know none.
+
+        Among several names, one that starts with `form`, such as "msisdn-", is preferred.
+        """
         names = await self.chain.external_ids(internal)
         if af.denies_ues and any(af.hides(name, api) for name in names):
             return None
@@ -128,7 +134,7 @@ class Identities(Service):
         if not known:
             return None
         if af.pseudonyms and not known[0].startswith("extgroupid-"):
-            # Made from one name, whatever their order, so that a UE has one pseudonym.
+            # Always mask the first name in sorted order, so that a UE with several has one pseudonym.
             return self._pseudonyms.mask(af.id, min(known))
         return next((name for name in known if name.startswith(form)), known[0])
 
@@ -139,14 +145,18 @@ class Identities(Service):
         if not af.may_know(external, api):
             return None
         internal = await self.chain.internal_id(external) if af.pseudonyms or af.denies_ues else None
-        if af.denies_ues and not internal and api and api in self._served and self.rules_out(external, api):
-            return None  # like a denied UE's other name, or an echo would tell the two apart
+        if af.denies_ues and not internal:
+            # A denied UE's other names are hidden below. A name that nobody has is hidden too, or the AF
+            # could echo names and learn that the hidden ones belong to a denied UE.
+            belongs_to_nobody = api and api in self._served and self.rules_out(external, api)
+            if belongs_to_nobody:
+                return None
+        needs_pseudonym = af.pseudonyms and not external.startswith("extgroupid-")
         if internal:
             names = await self.chain.external_ids(internal)
             if any(af.hides(name, api) for name in names):
                 return None
-            if af.pseudonyms and not external.startswith("extgroupid-"):
+            if needs_pseudonym:
+                # The same choice as in `external_id`, so that a UE has one pseudonym.
                 external = min((name for name in names if af.may_know(name, api)), default=external)
-        if af.pseudonyms and not external.startswith("extgroupid-"):
-            return self._pseudonyms.mask(af.id, external)
-        return external
+        return self._pseudonyms.mask(af.id, external) if needs_pseudonym else external
