@@ -185,7 +185,7 @@ class Walk:
                 return public
             if view.links.is_ours(url) and not view.scanner.has_identifier(url):
                 return url
-        CONCEALED.is_map("link", "removed").inc()
+        CONCEALED.labels("link", "removed").inc()
         return GONE
 
     def _callback(self, url: str) -> Any:
@@ -199,20 +199,20 @@ class Walk:
                 return url
             if view.links.may_be_callback(view.af, url) and not view.scanner.has_identifier(url):
                 return url
-        CONCEALED.is_map("link", "removed").inc()
+        CONCEALED.labels("link", "removed").inc()
         return GONE
 
     async def _is_identifier(self, number: float, member: str | None) -> bool:
         view = self._view
         if await view.is_imsi(number):
-            CONCEALED.is_map("internal_id", "removed").inc()
+            CONCEALED.labels("internal_id", "removed").inc()
         elif (
             view.af.pseudonyms
             and 1e7 <= number < 1e15  # a phone number has 8 to 15 digits
             and not _COUNTS_AND_CODES.fullmatch(member or "")
             and await view.is_bare_gpsi(str(int(number)))
         ):
-            CONCEALED.is_map("external_id", "removed").inc()
+            CONCEALED.labels("external_id", "removed").inc()
         else:
             return False
         return True
