@@ -32,7 +32,7 @@ def test_an_instance_that_is_down_is_skipped_by_all_until_a_trial_works(monkeypa
     clock = SimpleNamespace(monotonic=lambda: 0, perf_counter=time.perf_counter)
     monkeypatch.setattr(circuit, "time", clock)
     monkeypatch.setattr(link, "time", clock)
-    pcfs = link.Link("pcf", Peer(protocol="http1", failures=2, cooldown=10), DIALECTS["3gpp"])
+    pcfs = link.NfClient("pcf", Peer(protocol="http1", failures=2, cooldown=10), DIALECTS["3gpp"])
     down = Upstream()
 
     async def status(af, server):
@@ -40,7 +40,7 @@ def test_an_instance_that_is_down_is_skipped_by_all_until_a_trial_works(monkeypa
             with link.on_behalf_of(af):
                 return (await pcfs.send("GET", f"{server.url}/{af}")).status
         except SouthboundError as error:
-            assert not error.doubt
+            assert not error.maybe_applied
             return error.status
 
     async def scenario():

@@ -127,9 +127,9 @@ class CoreBackend(Backend):
     async def release(self, af: str) -> None:
         await self._tools.records.end_all(af)
 
-    async def _ended(self, record: Record, last_words: Json) -> None:
+    async def _ended(self, record: Record, removal_answer: Json) -> None:
         """The resource is gone from the core, and not by a DELETE that the gateway saw succeed."""
         procedure = self._procedures[record.api]
-        if record.placed and (report := procedure.last_report(record, last_words)):
+        if record.placed and (report := procedure.last_report(record, removal_answer)):
             await procedure.notify(record, report)
         await self._tools.forget(record.af, procedure.path(record))

@@ -43,7 +43,7 @@ class Callbacks:
         if record.intent and not record.placed:
             news = an_object(body)
             if name := id_in(news.get("resUri") or news.get("evSubsUri")):
-                await self._tools.records.hear(record, name)
+                await self._tools.records.note_session_id(record, name)
         procedure = self._procedures.get(record.api)
         if procedure is None or record.state not in (State.CREATING, State.ACTIVE) or record.expired:
             raise unknown

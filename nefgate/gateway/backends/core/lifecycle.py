@@ -1,7 +1,10 @@
 """Create, update and delete, such that the store and the core agree again after any failure.
 
-Intent is written first, with a time at which the reconciler takes over. Then the core is called.
-Then the outcome is written, and only then does the AF get its answer.
+Every change takes three steps:
+
+1. Store what we are about to do (`Record.intent`), and when the reconciler takes over if we crash.
+2. Call the core.
+3. Store the outcome. Only then does the AF get its answer.
 """
 
 import asyncio
@@ -50,7 +53,7 @@ class Lifecycle:
         self._reconciler = reconciler
 
     def _deadline(self) -> tuple[float, float]:
-        """When we stop calling the core, by the loop's clock, and when the reconciler may begin."""
+        """When we stop calling the core (by the loop's clock), and when the reconciler may begin (Unix)."""
         seconds = self._network.options.deadline
         return asyncio.get_running_loop().time() + seconds, time.time() + seconds + MARGIN_SECONDS
 
@@ -60,41 +63,42 @@ class Lifecycle:
         record.document, record.facts, record.intent = plan.document, plan.facts, plan.pieces
         await self._records.add(record, applications_of(plan.pieces))
         touched: Pieces = {}
-        doubt = True
+        all_written = False
         try:
-            answer = await self._converge({}, plan.pieces, touched, deadline)
-            doubt = False
+            answer = await self._apply({}, plan.pieces, touched, deadline)
+            all_written = True
             check(answer)
             if not await self._records.activate(record, touched, plan.expires):
                 raise Problem(
                     404, "RESOURCE_ENDED", "The network ended the resource while it was being created."
                 )
         except Problem as problem:
-            await self._abandon(
-                record, touched, doubt and isinstance(problem, SouthboundError) and problem.doubt
-            )
+            maybe_applied = not all_written and isinstance(problem, SouthboundError) and problem.maybe_applied
+            await self._undo_create(record, touched, maybe_applied)
             raise
         return answer
 
-    async def _abandon(self, record: Record, touched: Pieces, doubt: bool) -> None:
+    async def _undo_create(self, record: Record, touched: Pieces, maybe_applied: bool) -> None:
+        """Remove what a failed create left in the core. With `maybe_applied`, its last write is uncertain."""
         if not touched:
             with suppress(StoreError):
                 await self._records.drop(record)
             return
         # After a timeout our write may still arrive, so the record stays for a second removal.
-        later = record.due if doubt else time.time() + MARGIN_SECONDS
-        mark = partial(
-            self._records.change, record, *State, state=State.REMOVING, placed={}, intent=touched, due=later
+        due = record.due if maybe_applied else time.time() + MARGIN_SECONDS
+        mark_removing = partial(
+            self._records.change, record, *State, state=State.REMOVING, placed={}, intent=touched, due=due
         )
         try:
-            await mark()
+            await mark_removing()
         except StoreError:
-            # An activation that timed out may yet be committed, and would show what the core no longer has.
-            self._records.store.retries.add("the removal of a resource from the core", mark)
-        if doubt:
+            # The store may still commit an `activate` that timed out. Without this retry, the AF would
+            # then see a resource that the core no longer has.
+            self._records.store.retries.add("the removal of a resource from the core", mark_removing)
+        if maybe_applied:
             self._reconciler.remove_soon([piece for piece in touched.values() if piece.addressable])
             return
-        # The store may be what failed, so the core is not left waiting for it.
+        # Remove the pieces now. The reconciler could not do it while the store is failing.
         with suppress(SouthboundError, StoreError):
             for piece in touched.values():
                 await remove(self._network, piece)
@@ -105,15 +109,15 @@ class Lifecycle:
             await self._reconciler.roll_back(record)
         old = record.placed
         deadline, due = self._deadline()
-        # Ids that it gives up stay held until their PFDs are gone.
-        both = applications_of(old | plan.pieces)
-        await self._change(record, intent=plan.pieces, due=due, holds=both or None)
+        # Reserve the old and the new application ids. Nobody may take an old one until its PFDs are gone.
+        reserved = applications_of(old | plan.pieces)
+        await self._change(record, intent=plan.pieces, due=due, holds=reserved or None)
         touched: Pieces = {}
         try:
-            answer = await self._converge(old, plan.pieces, touched, deadline)
+            answer = await self._apply(old, plan.pieces, touched, deadline)
             check(answer)
         except Problem as problem:
-            await self._after_failed_update(record, touched, problem)
+            await self._undo_update(record, touched, problem)
             raise
         await self._change(
             record,
@@ -123,39 +127,41 @@ class Lifecycle:
             intent={},
             expires=plan.expires,
             due=plan.expires,
-            holds=applications_of(plan.pieces) if both else None,
+            holds=applications_of(plan.pieces) if reserved else None,
         )
         return answer
 
-    async def _after_failed_update(self, record: Record, touched: Pieces, problem: Problem) -> None:
+    async def _undo_update(self, record: Record, touched: Pieces, problem: Problem) -> None:
         error = problem if isinstance(problem, SouthboundError) else None
-        with suppress(Problem):
+        with suppress(Problem):  # if this fails too, the reconciler rolls back at `record.due`
             if error and error.status == 404:
-                await self._records.end(record)  # the core has lost it, and only the AF can start anew
-            elif error and error.doubt and error.answer is None:
-                return  # the write may still arrive: the reconciler undoes it when that time is over
+                await self._records.end(record)  # the core has lost the resource; the AF must create another
+            elif error and error.may_still_arrive:
+                return  # an undo could overtake our write, so the reconciler undoes it at `record.due`
             elif touched:
-                # Undo no more than was done: what the core refused once, it would refuse again.
-                kept = {key: piece for key, piece in record.placed.items() if key not in touched}
+                # Roll back only the pieces that we changed. The core would refuse the others again.
+                untouched = {key: piece for key, piece in record.placed.items() if key not in touched}
                 written = {key: piece for key, piece in touched.items() if key in record.intent}
-                await self._change(record, intent=kept | written)
+                await self._change(record, intent=untouched | written)
                 await self._reconciler.roll_back(record)
             else:
                 await self._reconciler.clear_intent(record)
 
     async def delete(self, record: Record) -> Json:
-        """Returns the core's last words."""
+        """Returns the core's answer to the removal, which may hold a usage report."""
         deadline, due = self._deadline()
-        before = record.due
+        previous_due = record.due
         await self._change(record, state=State.REMOVING, due=due)
         touched: Pieces = {}
         try:
-            answer = await self._converge(record.intent | record.placed, {}, touched, deadline)
+            answer = await self._apply(record.intent | record.placed, {}, touched, deadline)
         except SouthboundError as error:
-            unanswered = error.doubt and error.answer is None
-            if not unanswered and len(touched) <= error.doubt:
-                # The core said no before anything was removed. Otherwise the reconciler goes on.
-                await self._records.change(record, State.REMOVING, state=State.ACTIVE, due=before)
+            # `touched` also lists the piece that failed, if the core may have acted on it.
+            pieces_removed = len(touched) - 1 if error.maybe_applied else len(touched)
+            if pieces_removed == 0 and not error.may_still_arrive:
+                # The very first removal failed, so the resource stays and the AF can try again.
+                # In every other case it stays hidden, and the reconciler finishes the removal.
+                await self._records.change(record, State.REMOVING, state=State.ACTIVE, due=previous_due)
             raise
         await self._records.drop(record)
         return answer
@@ -164,10 +170,13 @@ class Lifecycle:
         if not await self._records.change(record, State.ACTIVE, holds=holds, **values):
             raise not_found()
 
-    async def _converge(self, old: Pieces, new: Pieces, touched: Pieces, deadline: float) -> Json:
-        """Fills `touched` with every piece that the core has, or may have, acted on."""
+    async def _apply(self, old: Pieces, new: Pieces, touched: Pieces, deadline: float) -> Json:
+        """Make the core hold `new` in place of `old`, and return its last answer.
+
+        Every piece that the core acted on, or may have, is added to `touched`, even if this raises.
+        """
         answer: Json = {}
-        for key in [*new, *(old.keys() - new.keys())]:  # make before break
+        for key in [*new, *(old.keys() - new.keys())]:  # write the new pieces, then remove the old
             piece = new.get(key) or old[key]
             if key in old and key in new and old[key].body == piece.body:
                 continue
@@ -180,10 +189,10 @@ class Lifecycle:
                         answer = await remove(self._network, piece)
             except TimeoutError:
                 raise SouthboundError(
-                    OutboundError("timeout", "past the deadline").problem(), doubt=True
+                    OutboundError("timeout", "past the deadline").problem(), maybe_applied=True
                 ) from None
             except SouthboundError as error:
-                if not error.doubt:
+                if not error.maybe_applied:
                     del touched[key]
                 raise
         return answer

@@ -36,7 +36,7 @@ class Operations:
         _, *ids = call.params.values()
         if not ids:
             return await (self._create(call) if call.method == "POST" else self._list(call))
-        # Before the lock, so that nobody can hold that of another AF's resource.
+        # Check the owner before taking the lock, so that an AF cannot block another AF's resource.
         record = await self._find(call, ids[0])
         if call.method == "GET":
             return Reply(200, _application(record, ids[1]) if ids[1:] else record.document)
@@ -72,6 +72,7 @@ class Operations:
         return Reply(200, documents)
 
     def _accepted(self, record: Record, sent: Json, features: str) -> Json:
+        """The document to store: the AF's members, checked, with our `self` and the agreed features."""
         procedure = self.procedure
         ours = {"self": procedure.path(record), procedure.features_member: features}
         document = {

@@ -14,14 +14,14 @@ from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.records import Record, Records, State, applications_of
 from nefgate.gateway.backends.core.southbound.errors import SouthboundError
 from nefgate.gateway.backends.core.southbound.network import Network
-from nefgate.gateway.backends.core.southbound.pieces import Piece, recover, remove, write
+from nefgate.gateway.backends.core.southbound.pieces import Piece, find_session_id, remove, write
 from nefgate.gateway.backends.core.values import Json
 from nefgate.gateway.state.store import LockBusy
 
 log = logging.getLogger(__name__)
 
 BATCH = 16
-MAX_HURRIED = 64
+MAX_BACKGROUND_REMOVALS = 64
 MAX_BACKOFF_SECONDS = 300
 LOST_SECONDS = 7 * 86400
 """How long we listen for a callback that names a session whose id we never learnt."""
@@ -41,7 +41,7 @@ UNSETTLED = Gauge(
 
 
 class Reconciler:
-    """Runs in every worker. A resource's lock keeps it apart from updates and from other workers."""
+    """Runs in every worker. It takes a resource's lock, so it never races an update or another worker."""
 
     def __init__(
         self,
@@ -61,7 +61,7 @@ class Reconciler:
 
     async def run(self) -> None:
         while overdue := await self._records.overdue(BATCH):
-            if not any(await asyncio.gather(*(self._attend(record.id) for record in overdue))):
+            if not any(await asyncio.gather(*(self._reconcile_if_due(record.id) for record in overdue))):
                 break
 
     async def count(self) -> None:
@@ -69,38 +69,42 @@ class Reconciler:
         for state, count in self.unsettled.items():
             UNSETTLED.labels(self._records.backend, state).set(count)
 
-    async def _attend(self, resource: str) -> bool:
+    async def _reconcile_if_due(self, resource: str) -> bool:
+        """Reconcile one resource if it is due. Returns False if someone else holds its lock."""
         with suppress(LockBusy):
             async with self.lock(resource, wait=0):
                 record = await self._records.get(resource)
                 if record and record.due is not None and record.due <= time.time():
                     try:
-                        CLEANUPS.labels(await self._settle(record)).inc()
+                        CLEANUPS.labels(await self._reconcile(record)).inc()
                     except Exception as error:  # one bad record must not hold up the others
                         await self._postpone(record, error)
                 return True
         return False
 
-    async def _settle(self, record: Record) -> str:
-        if record.state == State.LOST and not record.heard:
+    async def _reconcile(self, record: Record) -> str:
+        """Roll back an unfinished update, or remove the resource. Returns the outcome, for the metric."""
+        if record.state == State.LOST and not record.id_from_callback:
             await self._records.drop(record)
             return "given_up"
         if record.visible:
             await self.roll_back(record)
             return "rolled_back"
-        # From here on a slow creator finds its record taken, and undoes its own work.
+        # After this, a create that is still running cannot activate the record, and undoes its own writes.
         if not await self._records.change(record, record.state, state=State.REMOVING):
             return "postponed"
-        last_words: Json = {}
+        removal_answer: Json = {}
         lost = False
         for piece in (record.intent | record.placed).values():
             if not piece.addressable:
-                piece = replace(piece, id=record.heard or await recover(self._network, piece))
+                piece = replace(
+                    piece, id=record.id_from_callback or await find_session_id(self._network, piece)
+                )
             if piece.addressable:
-                last_words = await remove(self._network, piece)
+                removal_answer = await remove(self._network, piece)
             else:
                 lost = True
-        await self._ended(record, last_words)
+        await self._ended(record, removal_answer)
         if lost:
             log.warning(
                 "the core may hold a part of %s/%s that it gives us no way to name", record.api, record.id
@@ -118,18 +122,19 @@ class Reconciler:
         await self._records.change(record, record.state, attempts=record.attempts + 1, due=due)
 
     async def roll_back(self, record: Record) -> None:
-        """Make the core hold `placed` again, whichever part of `intent` it took."""
-        for key, meant in (record.placed | record.intent).items() if record.intent else ():
-            piece = record.placed.get(key)
-            if piece is None:
-                await remove(self._network, meant)
-            elif key not in record.intent or meant.body != piece.body:
+        """Undo an unfinished update: make the core hold `placed` again, whatever it took of `intent`."""
+        pieces = record.placed | record.intent if record.intent else {}
+        for key, intended in pieces.items():
+            original = record.placed.get(key)
+            if original is None:  # the update added this piece
+                await remove(self._network, intended)
+            elif key not in record.intent or intended.body != original.body:  # it removed or changed it
                 try:
-                    await write(self._network, piece, replace(meant, id=piece.id))
+                    await write(self._network, original, replace(intended, id=original.id))
                 except SouthboundError as error:
                     if error.status >= 500:
                         raise
-                    # What the core holds is unknown and cannot be put right, so it must not stay.
+                    # We neither know what the core holds nor can restore it, so we end the resource.
                     log.warning("the core refused to restore %s/%s, so it is ended", record.api, record.id)
                     await self._records.end(record)
                     return
@@ -142,12 +147,12 @@ class Reconciler:
         )
 
     def remove_soon(self, pieces: Sequence[Piece]) -> None:
-        """Without making the AF wait, and without a promise: the record remains for that."""
+        """Try to remove pieces in the background. If that fails, `run` removes them when they are due."""
 
         async def work() -> None:
             with suppress(SouthboundError):
                 for piece in pieces:
                     await remove(self._network, piece)
 
-        if pieces and len(self._background) < MAX_HURRIED:
+        if pieces and len(self._background) < MAX_BACKGROUND_REMOVALS:
             self._background.spawn(work())

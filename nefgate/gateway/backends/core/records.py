@@ -42,11 +42,11 @@ class Record:
     placed: Pieces = field(default_factory=dict)
     """What the core holds."""
     intent: Pieces = field(default_factory=dict)
-    """What it may hold instead, while a change is unfinished."""
+    """What the core should hold after the change that is under way. Empty when there is none."""
     progress: Json = field(default_factory=dict)
     """The reports so far. Only callbacks write it."""
-    heard: str | None = None
-    """The id of the session, if a callback named it before the answer to our create did."""
+    id_from_callback: str | None = None
+    """The id of the session, if a callback named it before the answer to our create did. Column: `heard`."""
     created: float = field(default_factory=time.time)
     expires: float | None = None
     due: float | None = None
@@ -84,25 +84,29 @@ class Records:
 
     async def add(self, record: Record, holds: Sequence[str]) -> None:
         row = _encode({name: getattr(record, name) for name in Record.__slots__}) | {"backend": self.backend}
+        row["heard"] = row.pop("id_from_callback")
 
         def work(db: Connection) -> None:
             db.execute(resources.insert(), row)
             if holds:
-                self._hold(db, record.id, holds)
+                self._reserve(db, record.id, holds)
 
         await self.store.run(work)
 
     async def change(
         self, record: Record, *states: State, holds: Sequence[str] | None = None, **values: Any
     ) -> bool:
-        """Write `values` if the stored state is among `states`. `holds` are all its application ids."""
+        """Write `values` if the stored state is among `states`. Returns whether it was.
+
+        `holds`, if given, replaces the PFD application ids that are reserved for this resource.
+        """
         statement = resources.update().where(column.id == record.id, column.state.in_(states))
         row = _encode(values)
 
         def work(db: Connection) -> bool:
             changed = db.execute(statement, row).rowcount == 1
             if changed and holds is not None:
-                self._hold(db, record.id, holds)
+                self._reserve(db, record.id, holds)
             return changed
 
         if changed := await self.store.run(work):
@@ -110,7 +114,7 @@ class Records:
                 setattr(record, name, value)
         return changed
 
-    def _hold(self, db: Connection, resource: str, names: Sequence[str]) -> None:
+    def _reserve(self, db: Connection, resource: str, names: Sequence[str]) -> None:
         mine = applications.c.resource == resource
         db.execute(delete(applications).where(mine, applications.c.application.not_in(names)))
         for name in sorted(names):  # one order for everyone, so that two transactions cannot deadlock
@@ -120,7 +124,7 @@ class Records:
             raise duplicated()
 
     async def activate(self, record: Record, placed: Pieces, expires: float | None) -> bool:
-        """Finish a create, unless the record was ended meanwhile. An expiry set by `finish` stands."""
+        """Finish a create. False if the record was ended meanwhile. An expiry set by `finish` is kept."""
         until = func.coalesce(column.expires, expires)
         values = _encode({"document": record.document, "facts": record.facts, "placed": placed, "intent": {}})
         statement = resources.update().where(column.id == record.id, column.state == State.CREATING)
@@ -148,7 +152,10 @@ class Records:
 
     @asynccontextmanager
     async def counting(self, record: Record) -> AsyncIterator[None]:
-        """Sole use of a fresh `progress`. Not the resource's lock: a core may report before it answers."""
+        """Lock and reload `record.progress`, so that reports are counted one at a time.
+
+        It has a lock of its own: a core may send a report while an update still holds the resource's.
+        """
         async with self.store.lock(f"core/reports/{record.id}"):
             if (fresh := await self.get(record.id)) is None:
                 raise Problem(404, "CONTEXT_NOT_FOUND", "The resource has ended.")
@@ -156,11 +163,11 @@ class Records:
             yield
 
     async def mark_lost(self, record: Record, until: float) -> None:
-        unheard = resources.update().where(column.id == record.id, column.heard.is_(None))
-        await self.store.run(lambda db: db.execute(unheard.values(state=State.LOST, due=until)))
+        still_unnamed = resources.update().where(column.id == record.id, column.heard.is_(None))
+        await self.store.run(lambda db: db.execute(still_unnamed.values(state=State.LOST, due=until)))
 
-    async def hear(self, record: Record, name: str) -> None:
-        """A callback has named what the core made, which is all that a lost record waits for."""
+    async def note_session_id(self, record: Record, name: str) -> None:
+        """Store the session id that a callback named. A lost record can now be removed, so it is due."""
         mine = resources.update().where(column.id == record.id)
 
         def work(db: Connection) -> None:
@@ -173,7 +180,7 @@ class Records:
         mine = (column.backend == self.backend, column.af == af)
 
         def work(db: Connection) -> None:
-            # One that is being created keeps its later time: a write to the core may be on its way.
+            # A resource that is being created keeps its `due`, as a write to the core may be on its way.
             for state, due in ((State.ACTIVE, time.time()), (State.CREATING, column.due)):
                 chosen = resources.update().where(*mine, column.state == state)
                 db.execute(chosen.values(state=State.REMOVING, due=due))
@@ -239,6 +246,7 @@ def _encode(values: Json) -> Json:
 def _decode(row: Row[Any]) -> Record:
     values = row._asdict()
     del values["backend"]
+    values["id_from_callback"] = values.pop("heard")
     for name in ("placed", "intent"):
         values[name] = {
             key: Piece(**piece | {"kind": Kind(piece["kind"])}) for key, piece in values[name].items()

@@ -9,7 +9,7 @@ from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.procedures.flows import complete_route
 from nefgate.gateway.backends.core.records import Record
 from nefgate.gateway.backends.core.southbound.errors import refusal
-from nefgate.gateway.backends.core.southbound.link import Link
+from nefgate.gateway.backends.core.southbound.link import NfClient
 from nefgate.gateway.backends.core.tables import acknowledgements as table
 from nefgate.gateway.backends.core.values import Json, an_object, pick
 from nefgate.gateway.state.store import Store
@@ -18,7 +18,7 @@ KEEP_SECONDS = 3600
 
 
 class Acknowledgements:
-    def __init__(self, store: Store, smf: Link) -> None:
+    def __init__(self, store: Store, smf: NfClient) -> None:
         self._store = store
         self._smf = smf
 

@@ -41,12 +41,14 @@ class Chargeable(UserPlaneProcedure):
             raise invalid(
                 "/flowInfo", "is required, unless ethFlowInfo or exterAppId says which traffic is meant"
             )
-        wishes = pick(document["sponsorInformation"], "aspId", sponId="sponsorId") | present(
+        request_data = pick(document["sponsorInformation"], "aspId", sponId="sponsorId") | present(
             sponStatus="SPONSOR_ENABLED" if document["sponsoringEnabled"] else "SPONSOR_DISABLED",
             medComponents=flows and {"1": {"medCompN": 1, "fStatus": "ENABLED", "medSubComps": flows}},
             evSubsc=self.subscription(record, document),
         )
-        return Plan(document, {"session": await self.session(call, record, document, wishes)}, record.facts)
+        return Plan(
+            document, {"session": await self.session(call, record, document, request_data)}, record.facts
+        )
 
     def needed(self, document: Json) -> Mapping[str, int]:
         return {"sponsorInformation": Pcf.SPONSORING} | mac_ranges(document, "ethFlowInfo", Pcf.MAC_RANGES)

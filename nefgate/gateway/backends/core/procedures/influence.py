@@ -148,11 +148,11 @@ class Influence(SessionProcedure):
                 "notifCorreId": record.id,
             }
         chains = pick(document, *_CHAINS)
-        wishes = {"afRoutReq": routing} | present(afSfcReq=chains and chains | present(spVal=where))
+        request_data = {"afRoutReq": routing} | present(afSfcReq=chains and chains | present(spVal=where))
         if flows := subcomponents(document, "trafficFilters", "ethTrafficFilters", self.dialect.max_flows):
             # At the top, the requirement would hold for all of the session's traffic.
-            return {"medComponents": {"1": {"medCompN": 1, "medSubComps": flows} | wishes}}
-        return wishes
+            return {"medComponents": {"1": {"medCompN": 1, "medSubComps": flows} | request_data}}
+        return request_data
 
     def _for_udr(self, record: Record, document: Json, areas: list[Json]) -> Json:
         refuse(document, [*_EAS, "ipDomain"], "goes only with a UE address")
@@ -176,16 +176,16 @@ class Influence(SessionProcedure):
         return data
 
     def _correlation(self, record: Record, document: Json) -> Json:
-        wish = document.get("tfcCorreInfo") or {}
-        allow_only(wish, _CORRELATION, "tfcCorreInfo")
-        correlation = pick(wish, *_CORRELATION)
-        if wish.get("corrType", "COMMON_DNAI") not in ("COMMON_DNAI", "COMMON_EAS"):
+        requested = document.get("tfcCorreInfo") or {}
+        allow_only(requested, _CORRELATION, "tfcCorreInfo")
+        correlation = pick(requested, *_CORRELATION)
+        if requested.get("corrType", "COMMON_DNAI") not in ("COMMON_DNAI", "COMMON_EAS"):
             raise unsupported(["/tfcCorreInfo/corrType"], "must be COMMON_DNAI or COMMON_EAS")
-        if wish.get("corrType") == "COMMON_EAS" and not pick(wish, *_COMMON_SERVER):
+        if requested.get("corrType") == "COMMON_EAS" and not pick(requested, *_COMMON_SERVER):
             raise invalid("/tfcCorreInfo", f"needs one of {', '.join(_COMMON_SERVER)} for COMMON_EAS")
         if "tfcCorrId" in correlation:
             # The core joins all sessions that share an id, so no AF may guess its way into another's.
-            correlation["tfcCorrId"] = f"{len(record.af)}:{record.af}:{wish['tfcCorrId']}"
+            correlation["tfcCorrId"] = f"{len(record.af)}:{record.af}:{requested['tfcCorrId']}"
         return correlation
 
     def _network_of(self, document: Json) -> Json:

@@ -71,13 +71,13 @@ class Monitoring(Procedure):
         if target != "externalGroupId":
             document.pop("groupReportGuardTime", None)
         expires = self._expiry(document)
-        wish = configuration(document, once) | present(
+        requested = configuration(document, once) | present(
             afId=record.af, mtcProviderInformation=document.get("mtcProviderId")
         )
         body = {
             "callbackReference": self.callback(record, "udm"),
             "secondCallbackRef": self.callback(record, "revoked"),
-            "monitoringConfigurations": {"1": wish},
+            "monitoringConfigurations": {"1": requested},
             "reportingOptions": present(
                 reportMode="PERIODIC" if document.get("repPeriod") else "ON_EVENT_DETECTION",
                 reportPeriod=document.get("repPeriod") or None,

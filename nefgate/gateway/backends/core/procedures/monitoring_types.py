@@ -29,12 +29,12 @@ def configuration(document: Json, once: bool) -> Json:
         document.pop(name, None)
     # A state can be read at once; an event must be waited for.
     immediate = document.get("immediateRep") or (once and kind in (LOCATION, ROAMING))
-    wish = present(eventType=kind, immediateFlag=immediate or None) | pick(
+    requested = present(eventType=kind, immediateFlag=immediate or None) | pick(
         document, "dnn", singleNssai="snssai"
     )
     if kind == LOCATION:
         where = _choose(document, "locationType", ("CURRENT_LOCATION", "LAST_KNOWN_LOCATION"))
-        wish["locationReportingConfiguration"] = {
+        requested["locationReportingConfiguration"] = {
             "currentLocation": where == "CURRENT_LOCATION",
             "oneTime": document.get("maximumNumberOfReports") == 1,
             "accuracy": _ACCURACIES[_choose(document, "accuracy", tuple(_ACCURACIES))],
@@ -43,22 +43,22 @@ def configuration(document: Json, once: bool) -> Json:
         refuse(document, OWN_MEMBERS[kind][1:], "goes only with reachability for data")
         if document.get("maximumNumberOfReports") != 1:
             raise invalid("/maximumNumberOfReports", "must be 1 for reachability for SMS")
-        wish |= {
+        requested |= {
             "eventType": "UE_REACHABILITY_FOR_SMS",
             "reachabilityForSmsCfg": "REACHABILITY_FOR_SMS_OVER_NAS",
         }
     elif kind == REACHABILITY:
-        wish |= {
+        requested |= {
             "eventType": "UE_REACHABILITY_FOR_DATA",
             "reachabilityForDataCfg": {"reportCfg": "INDIRECT_REPORT"},
         }
-        wish |= pick(document, "maximumLatency", "maximumResponseTime")
-        wish |= present(suggestedPacketNumDl=document.get("suggestedNumberOfDlPackets") or None)
+        requested |= pick(document, "maximumLatency", "maximumResponseTime")
+        requested |= present(suggestedPacketNumDl=document.get("suggestedNumberOfDlPackets") or None)
     elif kind == LOSS:
-        wish |= present(lossConnectivityCfg=pick(document, maxDetectionTime="maximumDetectionTime"))
+        requested |= present(lossConnectivityCfg=pick(document, maxDetectionTime="maximumDetectionTime"))
     elif kind == SESSIONS:
-        wish |= present(pduSessionStatusCfg=pick(document, "dnn"))
-    return wish
+        requested |= present(pduSessionStatusCfg=pick(document, "dnn"))
+    return requested
 
 
 def _choose(document: Json, name: str, values: tuple[str, ...]) -> str:

@@ -24,37 +24,37 @@ def check_request(document: Json) -> None:
             raise unsupported([pointer("subscribedEvents", index)], f"must be {EVENT}")
     if document.setdefault("dnaiChgType", "EARLY_LATE") not in ("EARLY", "LATE", "EARLY_LATE"):
         raise unsupported(["/dnaiChgType"], "must be EARLY, LATE or EARLY_LATE")
-    wish = document.get("eventReq", {})
-    allow_only(wish, ("immRep", "notifMethod", "maxReportNbr", "monDur", "notifFlag"), "eventReq")
-    if wish.get("notifFlag", "ACTIVATE") != "ACTIVATE":
+    requested = document.get("eventReq", {})
+    allow_only(requested, ("immRep", "notifMethod", "maxReportNbr", "monDur", "notifFlag"), "eventReq")
+    if requested.get("notifFlag", "ACTIVATE") != "ACTIVATE":
         raise unsupported(["/eventReq/notifFlag"], "must be ACTIVATE")
-    if wish.get("maxReportNbr") == 0:
+    if requested.get("maxReportNbr") == 0:
         raise invalid("/eventReq/maxReportNbr", "must be at least 1")
-    if wish.get("notifMethod", "ONE_TIME") not in ("ONE_TIME", "ON_EVENT_DETECTION"):
+    if requested.get("notifMethod", "ONE_TIME") not in ("ONE_TIME", "ON_EVENT_DETECTION"):
         raise unsupported(["/eventReq/notifMethod"], "must be ONE_TIME or ON_EVENT_DETECTION")
-    if "monDur" in wish and instant(wish["monDur"]) is None:
+    if "monDur" in requested and instant(requested["monDur"]) is None:
         raise invalid("/eventReq/monDur", "must be a date and time with an offset")
 
 
 async def report(procedure: Procedure, record: Record, body: Any) -> None:
     news = an_object(body)
     events = [event for event in objects(news.get("eventNotifs")) if event.get("event") == "UP_PATH_CH"]
-    wish = record.document.get("eventReq")
-    if not wish:
+    requested = record.document.get("eventReq")
+    if not requested:
         for event in events:
             await _tell(procedure, record, news, event)
         return
     # The core knows nothing of `eventReq`, so its limits are kept here.
     records = procedure.tools.records
-    limit = 1 if wish.get("notifMethod") == "ONE_TIME" else wish.get("maxReportNbr")
-    until = instant(wish.get("monDur"))
+    limit = 1 if requested.get("notifMethod") == "ONE_TIME" else requested.get("maxReportNbr")
+    until = instant(requested.get("monDur"))
     async with records.counting(record):
         for event in events:
-            sent = record.progress.get("sent", 0) if record.progress.get("for") == wish else 0
+            sent = record.progress.get("sent", 0) if record.progress.get("for") == requested else 0
             if (limit and sent >= limit) or (until is not None and until <= time.time()):
                 return
             if last := await _tell(procedure, record, news, event):
-                progress = {"for": wish, "sent": sent + 1, "last": last}
+                progress = {"for": requested, "sent": sent + 1, "last": last}
                 await records.change(record, *State, progress=progress)
 
 

@@ -74,12 +74,14 @@ class Qos(UserPlaneProcedure):
     }
 
     async def plan(self, call: Call, record: Record, document: Json) -> Plan:
-        wishes = present(
+        request_data = present(
             medComponents={"1": self._component(document)}, evSubsc=self._events(record, document)
         )
         if sponsor := document.get("sponsorInfo"):
-            wishes |= pick(sponsor, "aspId", sponId="sponsorId") | {"sponStatus": "SPONSOR_ENABLED"}
-        return Plan(document, {"session": await self.session(call, record, document, wishes)}, record.facts)
+            request_data |= pick(sponsor, "aspId", sponId="sponsorId") | {"sponStatus": "SPONSOR_ENABLED"}
+        return Plan(
+            document, {"session": await self.session(call, record, document, request_data)}, record.facts
+        )
 
     def _component(self, document: Json) -> Json:
         flows = subcomponents(document, "flowInfo", "ethFlowInfo", self.dialect.max_flows)
@@ -125,32 +127,34 @@ class Qos(UserPlaneProcedure):
 
     def _events(self, record: Record, document: Json) -> Json:
         subscription = self.subscription(record, document)
-        if (wish := document.get("qosMonInfo")) is None:
+        if (requested := document.get("qosMonInfo")) is None:
             if "QOS_MONITORING" in self.wanted(document):
                 raise invalid("/qosMonInfo", "is required for the event QOS_MONITORING")
             return subscription
-        if not set(delays := wish["reqQosMonParams"]) <= _THRESHOLDS.keys():
+        if not set(delays := requested["reqQosMonParams"]) <= _THRESHOLDS.keys():
             raise unsupported(["/qosMonInfo/reqQosMonParams"], f"may hold {', '.join(_THRESHOLDS)}")
         thresholds = [_THRESHOLDS[delay] for delay in delays]
         events = [event for event in subscription["events"] if event["event"] != "QOS_MONITORING"]
         used = ["reqQosMonParams", "repFreqs"]
-        for frequency in sorted(set(wish["repFreqs"])):
+        for frequency in sorted(set(requested["repFreqs"])):
             if frequency == "PERIODIC":
-                if not wish.get("repPeriod"):
+                if not requested.get("repPeriod"):
                     raise invalid("/qosMonInfo/repPeriod", "is required for periodic reports")
-                how = {"notifMethod": "PERIODIC", "repPeriod": wish["repPeriod"]}
+                how = {"notifMethod": "PERIODIC", "repPeriod": requested["repPeriod"]}
                 used.append("repPeriod")
             elif frequency == "EVENT_TRIGGERED":
-                if not pick(wish, *thresholds):
+                if not pick(requested, *thresholds):
                     raise invalid("/qosMonInfo", f"needs {' or '.join(thresholds)} for triggered reports")
                 keep_within(record.document, document, "qosMonInfo", thresholds)
-                how = {"notifMethod": "EVENT_DETECTION"} | pick(wish, "waitTime")
+                how = {"notifMethod": "EVENT_DETECTION"} | pick(requested, "waitTime")
                 used += ["waitTime", *thresholds]
             else:
                 raise unsupported(["/qosMonInfo/repFreqs"], "may hold PERIODIC and EVENT_TRIGGERED")
             events.append({"event": "QOS_MONITORING"} | how)
-        allow_only(wish, used, "qosMonInfo", reason="plays no part in the reports that are asked for")
-        return subscription | present(events=events, reqQosMonParams=delays, qosMon=pick(wish, *thresholds))
+        allow_only(requested, used, "qosMonInfo", reason="plays no part in the reports that are asked for")
+        return subscription | present(
+            events=events, reqQosMonParams=delays, qosMon=pick(requested, *thresholds)
+        )
 
     def needed(self, document: Json) -> Mapping[str, int]:
         needed = in_use(document, _PCF_NEEDS) | mac_ranges(document, "ethFlowInfo", Pcf.MAC_RANGES)

@@ -22,14 +22,14 @@ class SessionProcedure(Procedure):
     addresses: ClassVar[tuple[str, str, str]] = ("ipv4Addr", "ipv6Addr", "macAddr")
     application: ClassVar[str] = "exterAppId"
 
-    async def session(self, call: Call, record: Record, document: Json, wishes: Json) -> Piece:
-        """The application session that holds `wishes`. It stays with the PDU session that it began with."""
-        wishes = wishes | pick(document, afAppId=self.application)
+    async def session(self, call: Call, record: Record, document: Json, request_data: Json) -> Piece:
+        """The application session for `request_data`. It stays with the PDU session it began with."""
+        request_data = request_data | pick(document, afAppId=self.application)
         if old := record.placed.get("session"):
-            if ("afAppId" in old.body) != ("afAppId" in wishes):
+            if ("afAppId" in old.body) != ("afAppId" in request_data):
                 raise unchangeable([self.application])  # the PCF's update type cannot remove it
             require(self.needed(document), record.facts.get("features"))
-            return Piece(Kind.SESSION, old.path, record.facts["session"] | wishes, old.root)
+            return Piece(Kind.SESSION, old.path, record.facts["session"] | request_data, old.root)
         ue = self._ue(document)
         found = await self.tools.session_of(call, ue)
         # With the SUPI, a PCF cannot pick another subscriber who has the same address.
@@ -38,7 +38,7 @@ class SessionProcedure(Procedure):
             ue | known | {"notifUri": self.callback(record, "pcf"), "suppFeat": self._offer()}
         )
         root = found.pcf or await self.network.policy.root()
-        return Piece(Kind.SESSION, "/app-sessions", record.facts["session"] | wishes, root)
+        return Piece(Kind.SESSION, "/app-sessions", record.facts["session"] | request_data, root)
 
     def _offer(self) -> str:
         """All features at once, since an update cannot add one. The open cores know none of the later."""

@@ -10,7 +10,7 @@ import orjson
 
 from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.southbound.addresses import api_root
-from nefgate.gateway.backends.core.southbound.errors import no_session, nonsense
+from nefgate.gateway.backends.core.southbound.errors import no_session, unusable_reply
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.values import Json, an_object, pick
 
@@ -48,7 +48,7 @@ async def find_session(network: Network, af: str, ue: Json) -> Session:
     if reply.status == 204:
         raise no_session()
     if not (binding := an_object(reply.document)):
-        raise nonsense()
+        raise unusable_reply()
     # A BSF may search by address alone, and the same address elsewhere is another subscriber's.
     if not _same_network(ue, binding):
         raise no_session()

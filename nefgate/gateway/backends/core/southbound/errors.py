@@ -9,14 +9,19 @@ from nefgate.common.problems import Problem
 class SouthboundError(Problem):
     """A call to the core failed."""
 
-    def __init__(self, problem: Problem, *, doubt: bool, answer: int | None = None) -> None:
+    def __init__(self, problem: Problem, *, maybe_applied: bool, core_status: int | None = None) -> None:
         super().__init__(
             problem.status, problem.cause, problem.detail, invalid=problem.invalid, headers=problem.headers
         )
-        self.doubt = doubt
-        """Whether the call may have taken effect all the same."""
-        self.answer = answer
-        """The core's own status, if it gave one."""
+        self.maybe_applied = maybe_applied
+        """Whether the core may have acted in spite of the failure, as after a timeout or a 500."""
+        self.core_status = core_status
+        """The HTTP status that the core answered with. None if it gave no usable answer."""
+
+    @property
+    def may_still_arrive(self) -> bool:
+        """Whether the request went out and got no usable answer, so that the core may yet act on it."""
+        return self.maybe_applied and self.core_status is None
 
 
 def no_session() -> Problem:
@@ -31,9 +36,9 @@ def no_subscriber() -> Problem:
     return Problem(404, "UE_NOT_FOUND", "The network knows no such UE or group.")
 
 
-def nonsense() -> SouthboundError:
+def unusable_reply() -> SouthboundError:
     problem = Problem(502, "BACKEND_INVALID_REPLY", "The network gave no usable answer. Try again later.")
-    return SouthboundError(problem, doubt=True)
+    return SouthboundError(problem, maybe_applied=True)
 
 
 def unavailable(seconds: str = "1") -> Problem:
@@ -46,11 +51,14 @@ def unavailable(seconds: str = "1") -> Problem:
 
 
 def refusal(reply: Reply, missing: Problem | None) -> SouthboundError:
-    """`missing` is what a 404 means for this call; None where it can only mean a wrong address or dialect."""
+    """The error for a core's refusal. `missing` is the problem that a 404 means, such as `no_session()`.
+
+    Pass None where a 404 can only mean that we have the wrong address or dialect.
+    """
     known = _by_cause(cause_of(reply.document)) if reply.status >= 400 else None
     problem = known or _by_status(reply, missing)
-    doubt = known is None and reply.status in (500, 502, 504)
-    return SouthboundError(problem, doubt=doubt, answer=reply.status)
+    maybe_applied = known is None and reply.status in (500, 502, 504)
+    return SouthboundError(problem, maybe_applied=maybe_applied, core_status=reply.status)
 
 
 def cause_of(document: Any) -> str | None:

@@ -50,7 +50,7 @@ def on_behalf_of(af: str) -> Iterator[None]:
         _AF.reset(token)
 
 
-class Link:
+class NfClient:
     def __init__(self, name: str, peer: Peer, dialect: Dialect) -> None:
         self.name = name
         self.healthy = True
@@ -92,7 +92,7 @@ class Link:
         circuit, af = self._circuit(url), _AF.get()
         if not circuit.admits(af, time.monotonic()):
             CALLS.labels(self.name, "circuit_open").inc()
-            raise SouthboundError(unavailable(), doubt=False)
+            raise SouthboundError(unavailable(), maybe_applied=False)
         sent = {"accept": f"{JSON}, application/problem+json", **carried(), **headers}
         if body is not None:
             sent["content-type"] = media_type
@@ -105,7 +105,7 @@ class Link:
             circuit.failed(af, error)
             CALLS.labels(self.name, error.kind).inc()
             self._note(False, f"cannot be used: {error}")
-            raise SouthboundError(error.problem(), doubt=error.sent) from None
+            raise SouthboundError(error.problem(), maybe_applied=error.sent) from None
         circuit.succeeded(af)
         SECONDS.labels(self.name).observe(time.perf_counter() - started)
         CALLS.labels(self.name, f"{min(reply.status // 100, 5)}xx").inc()

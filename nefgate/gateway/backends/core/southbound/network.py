@@ -9,12 +9,14 @@ from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.dialects import DIALECTS
 from nefgate.gateway.backends.core.settings import CoreOptions
 from nefgate.gateway.backends.core.southbound.errors import SouthboundError, refusal, unavailable
-from nefgate.gateway.backends.core.southbound.link import JSON, Link
+from nefgate.gateway.backends.core.southbound.link import JSON, NfClient
 from nefgate.gateway.backends.core.southbound.nrf import NrfClient
 
 
-class Service:
-    def __init__(self, name: str, version: str, link: Link, url: str | None, nrf: NrfClient | None) -> None:
+class NfService:
+    def __init__(
+        self, name: str, version: str, link: NfClient, url: str | None, nrf: NrfClient | None
+    ) -> None:
         self.name = name
         self.link = link
         self.available = bool(url or nrf)
@@ -26,7 +28,7 @@ class Service:
         if self._url:
             return self._url
         if self._nrf is None:
-            raise SouthboundError(unavailable(), doubt=False)
+            raise SouthboundError(unavailable(), maybe_applied=False)
         return await self._nrf.discover(self.link.name.upper(), self.name)
 
     async def call(
@@ -68,15 +70,16 @@ class Network:
         self.dialect = dialect = DIALECTS[options.dialect]
         self.nrf = nrf = NrfClient(options.nrf, dialect, backend, own_url) if options.nrf else None
         self.links = links = {
-            name: Link(name, getattr(options, name), dialect) for name in ("udm", "udr", "bsf", "pcf", "smf")
+            name: NfClient(name, getattr(options, name), dialect)
+            for name in ("udm", "udr", "bsf", "pcf", "smf")
         }
         if nrf:
             links["nrf"] = nrf.link
-        self.identifiers = Service("nudm-sdm", "v2", links["udm"], options.udm.url, nrf)
-        self.events = Service("nudm-ee", "v1", links["udm"], options.udm.url, nrf)
-        self.repository = Service("nudr-dr", "v2", links["udr"], options.udr.url, nrf)
-        self.bindings = Service("nbsf-management", "v1", links["bsf"], options.bsf.url, nrf)
-        self.policy = Service("npcf-policyauthorization", "v1", links["pcf"], options.pcf.url, nrf)
+        self.identifiers = NfService("nudm-sdm", "v2", links["udm"], options.udm.url, nrf)
+        self.events = NfService("nudm-ee", "v1", links["udm"], options.udm.url, nrf)
+        self.repository = NfService("nudr-dr", "v2", links["udr"], options.udr.url, nrf)
+        self.bindings = NfService("nbsf-management", "v1", links["bsf"], options.bsf.url, nrf)
+        self.policy = NfService("npcf-policyauthorization", "v1", links["pcf"], options.pcf.url, nrf)
 
     def addresses(self) -> set[str]:
         options = self.options

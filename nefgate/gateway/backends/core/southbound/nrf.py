@@ -14,7 +14,7 @@ from nefgate.gateway.backends.core.dialects import Dialect
 from nefgate.gateway.backends.core.settings import Nrf
 from nefgate.gateway.backends.core.southbound.addresses import service_root
 from nefgate.gateway.backends.core.southbound.errors import SouthboundError, unavailable
-from nefgate.gateway.backends.core.southbound.link import JSON, JSON_PATCH, Link
+from nefgate.gateway.backends.core.southbound.link import JSON, JSON_PATCH, NfClient
 from nefgate.gateway.backends.core.values import Json, an_object, objects
 from nefgate.gateway.state.store import Store
 
@@ -29,7 +29,7 @@ class NrfClient:
     """All workers and nodes are one NF instance. The holder of a lease speaks for it."""
 
     def __init__(self, settings: Nrf, dialect: Dialect, backend: str, own_url: str | None) -> None:
-        self.link = Link("nrf", settings, dialect)
+        self.link = NfClient("nrf", settings, dialect)
         self._settings = settings
         self._dialect = dialect
         self._key = f"core/{backend}/nf-instance"
@@ -97,7 +97,7 @@ class NrfClient:
                         seconds = RETRY_SECONDS
                     self._found[service] = time.monotonic() + seconds, roots
         if not (roots := self._found[service][1]):
-            raise SouthboundError(unavailable(), doubt=False)
+            raise SouthboundError(unavailable(), maybe_applied=False)
         return roots[0]
 
     def demote(self, service: str, root: str) -> None:
@@ -140,7 +140,7 @@ class NrfClient:
                     except SouthboundError:
                         self._tokens[service] = time.monotonic() + RETRY_SECONDS, None
         if not (token := self._tokens.get(service, (0, None))[1]):
-            raise SouthboundError(unavailable(), doubt=False)
+            raise SouthboundError(unavailable(), maybe_applied=False)
         return {"authorization": f"Bearer {token}"}
 
     def forget_token(self, service: str) -> None:
@@ -179,7 +179,7 @@ class NrfClient:
 
     def _failed(self, method: str, reply: Reply) -> SouthboundError:
         self.link.log_refusal(method, reply)
-        return SouthboundError(unavailable(), doubt=False)
+        return SouthboundError(unavailable(), maybe_applied=False)
 
 
 def _seconds(value: Any, default: float) -> float:

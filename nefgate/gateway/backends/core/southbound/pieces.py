@@ -10,8 +10,8 @@ from nefgate.gateway.backends.core.southbound.errors import (
     SouthboundError,
     no_session,
     no_subscriber,
-    nonsense,
     unmonitorable,
+    unusable_reply,
 )
 from nefgate.gateway.backends.core.southbound.link import JSON_PATCH, MERGE_PATCH
 from nefgate.gateway.backends.core.southbound.network import Network
@@ -29,20 +29,21 @@ class Kind(StrEnum):
 class Piece:
     kind: Kind
     path: str
-    """Of the data itself, or of the collection in which the core makes it."""
+    """For `DATA`, its own path. For the others, the path of the collection, such as /app-sessions."""
     body: Json = field(repr=False)
     root: str | None = None
-    """The instance that holds it, where no other would do."""
+    """The URL of the PCF or UDM that holds it, if later calls must go to that same instance."""
     id: str | None = field(default=None, repr=False)
     """Percent-encoded, as the core gave it."""
 
     @property
     def addressable(self) -> bool:
+        """Whether we know its URL. We do not if the core never answered our create."""
         return self.kind == Kind.DATA or self.id is not None
 
 
 def id_in(url: Any) -> str | None:
-    """Only the id is taken from a URL that the core gives, so our calls and tokens go nowhere else."""
+    """The id in a URL from the core. Its host is ignored, so that it cannot redirect our calls and tokens."""
     if not isinstance(url, str):
         return None
     try:
@@ -62,7 +63,7 @@ async def write(network: Network, new: Piece, old: Piece | None) -> tuple[Piece,
     if old is None:
         reply = await _create(network, new)
         if not (name := id_in(reply.headers.get("location"))):
-            raise nonsense()
+            raise unusable_reply()
         return replace(new, id=name, body=lasting(new.body)), an_object(reply.document)
     path = f"{old.path}/{old.id}"
     if new.kind == Kind.SESSION:
@@ -79,7 +80,7 @@ async def write(network: Network, new: Piece, old: Piece | None) -> tuple[Piece,
             "PATCH", path, steps, media_type=JSON_PATCH, root=old.root, missing=no_subscriber()
         )
         if an_object(reply.document).get("report"):  # it lists the steps that were not taken
-            raise SouthboundError(unmonitorable(), doubt=True, answer=403)
+            raise SouthboundError(unmonitorable(), maybe_applied=True, core_status=403)
     return replace(new, id=old.id, body=lasting(new.body)), an_object(reply.document)
 
 
@@ -95,30 +96,31 @@ async def _create(network: Network, piece: Piece, also: tuple[int, ...] = ()) ->
 
 
 async def remove(network: Network, piece: Piece) -> Json:
-    """What is already gone counts as removed. Returns the core's last words, such as a usage report."""
+    """Remove a piece; a 404 counts as success. Returns the core's answer, such as a usage report."""
     path = f"{piece.path}/{piece.id}"
     if piece.kind == Kind.DATA:
         reply = await network.repository.call("DELETE", piece.path, also=(404,))
     elif piece.kind == Kind.SUBSCRIPTION:
         reply = await network.events.call("DELETE", path, root=piece.root, also=(404,))
     else:
-        counted = "usgThres" in piece.body.get("evSubsc", {})
-        wish = {"events": [{"event": "USAGE_REPORT"}]} if counted else None
-        reply = await network.policy.call("POST", f"{path}/delete", wish, root=piece.root, also=(404,))
+        reports_usage = "usgThres" in piece.body.get("evSubsc", {})
+        body = {"events": [{"event": "USAGE_REPORT"}]} if reports_usage else None
+        reply = await network.policy.call("POST", f"{path}/delete", body, root=piece.root, also=(404,))
     return an_object(reply.document) if reply.status == 200 else {}
 
 
-async def recover(network: Network, piece: Piece) -> str | None:
+async def find_session_id(network: Network, piece: Piece) -> str | None:
     """The id of a session whose create was never answered, if the PCF has a way to tell.
 
-    Asked again, a PCF may point at the session that it has (303). If it makes another, that is removed.
+    We send the create again. A PCF that has the session answers 303 with its URL. If the PCF creates a
+    second session instead, we remove that one.
     """
     if piece.kind != Kind.SESSION or not network.dialect.points_at_duplicates:
         return None
     try:
         reply = await _create(network, piece, also=(303,))
     except SouthboundError as error:
-        if error.answer is None or error.status == 503:
+        if error.core_status is None or error.status == 503:
             raise
         return None
     if not (name := id_in(reply.headers.get("location"))):

@@ -42,7 +42,7 @@ _MAPS = frozenset({"medComponents", "medSubComps"})
 
 
 def session_patch(old: Json, new: Json, dialect: Dialect) -> Json:
-    """It gives the same result whether the PCF holds `old` or `new`, so it can undo a doubtful update."""
+    """It gives the same result whether the PCF holds `old` or `new`, so it can undo any update."""
     changed = [name for name in _UPDATABLE if old.get(name) != new.get(name) or name in dialect.patch_needs]
     patch = _overwrite(*({name: body[name] for name in changed if name in body} for body in (old, new)))
     return {"ascReqData": patch} if dialect.wraps_patch else patch

@@ -1,7 +1,7 @@
 """Identifiers from the UDM (Nudm_SDM). A translation either succeeds or stops the request."""
 
 from nefgate.common.problems import Problem
-from nefgate.gateway.backends.core.southbound.errors import no_subscriber, nonsense
+from nefgate.gateway.backends.core.southbound.errors import no_subscriber, unusable_reply
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.values import an_object, segment
 
@@ -25,7 +25,7 @@ async def internal_id(network: Network, af: str, external: str) -> str:
     found = an_object(reply.document).get(member)
     if not found or not isinstance(found, str):
         # Influence data without a target would apply to every session of the DNN.
-        raise nonsense()
+        raise unusable_reply()
     return found
 
 
