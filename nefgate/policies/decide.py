@@ -2,40 +2,36 @@
 
 from collections.abc import Sequence
 
+from nefgate.policies.conditions import CONDITIONS, DENIED, Refusal
 from nefgate.policies.decision import Check, Decision
 from nefgate.policies.matching.names import Dnns, Slices
 from nefgate.policies.model import Af, Policy
-from nefgate.policies.request import Kind, Request
-from nefgate.policies.rules import CIRCUMSTANCES, Rule
-from nefgate.policies.subject import NARROWING, Subject
+from nefgate.policies.request import Kind, Named, Request
+from nefgate.policies.rules import Rule
+from nefgate.policies.subject import Subject
 
 __all__ = ["CAUSES", "Decision", "decide"]
 
-# For each key that restricts: its cause, and what an AF is told.
-_RESTRICTIONS = {
-    "security_methods": ("SECURITY_METHOD_NOT_ALLOWED", "This AF must use another security method."),
-    "sources": ("SOURCE_NOT_ALLOWED", "This AF may not call from this network."),
-    "time_windows": ("TIME_NOT_ALLOWED", "This AF may not call at this time."),
-    "dnns": ("DNN_NOT_ALLOWED", "Name a DNN that this AF may use."),
-    "slices": ("SLICE_NOT_ALLOWED", "Name a slice that this AF may use."),
-    "qos_references": ("QOS_REFERENCE_NOT_ALLOWED", "Ask for QoS only by a reference that this AF may use."),
-    "monitoring_types": ("MONITORING_TYPE_NOT_ALLOWED", "Name a monitoring type that this AF may use."),
-}
-CAUSES = (
-    *("INVOKER_UNKNOWN", "AF_SUSPENDED", "AF_EXPIRED", "TOKEN_NOT_BOUND", "AF_ID_MISMATCH"),
-    *("API_NOT_ALLOWED", "METHOD_NOT_ALLOWED_BY_POLICY", "UE_NOT_ALLOWED", "ANY_UE_NOT_ALLOWED"),
-    *("AF_SERVICE_NOT_ALLOWED", "CALLBACK_NOT_ALLOWED", "DENIED_BY_RULE"),
-    *(cause for cause, _ in _RESTRICTIONS.values()),
+# The refusals that the table of conditions does not hold.
+_UNKNOWN = Refusal(
+    "INVOKER_UNKNOWN", "This invoker belongs to no AF. Ask the operator to add it to the policy."
 )
-_UNKNOWN = "This invoker belongs to no AF. Ask the operator to add it to the policy."
-_DENIED = "A deny rule of the operator's policy covers this request."
-_OTHER_AF = "Use this invoker's own AF identifier."
+_OTHER_AF = Refusal("AF_ID_MISMATCH", "Use this invoker's own AF identifier.")
+_METHOD = Refusal(
+    "METHOD_NOT_ALLOWED_BY_POLICY", "This AF may not use this method on this API. Ask the operator."
+)
+_REFUSALS = (_UNKNOWN, _OTHER_AF, _METHOD, DENIED, *(row.refusal for row in CONDITIONS.values()))
+CAUSES = tuple(dict.fromkeys(refusal.cause for refusal in _REFUSALS))
+
+_UE_REMOVED = "Removing a UE may open the resource to any UE. Replace the whole resource instead."
+_NO_UE_NAMED = "A request that names no UE applies to any UE. Name a UE or a group."
+_CONTACT = "The network will contact this. Give a host that is approved for this AF's callbacks."
 
 
 def decide(
     policy: Policy, request: Request, *, aliases: Sequence[str] = (), trace: list[Check] | None = None
 ) -> Decision:
-    """Allowing takes a grant for everything that the request names, and no deny rule.
+    """A request is allowed if the AF is granted everything that it names and no deny rule matches it.
 
     `aliases` are other names of the request's UEs, which only deny rules look at. `trace` receives
     each check that was made.
@@ -43,19 +39,23 @@ def decide(
     af = policy.af_of(request.invoker)
     if af is None:
         if trace is not None:
-            trace.append(Check("invoker", "refuse", "afs", policy.afs_line, _UNKNOWN, "INVOKER_UNKNOWN"))
-        return Decision(False, None, "INVOKER_UNKNOWN", "afs", _UNKNOWN, policy.afs_line)
+            trace.append(Check("invoker", "refuse", "afs", policy.afs_line, _UNKNOWN.reason, _UNKNOWN.cause))
+        return Decision(False, None, _UNKNOWN.cause, "afs", _UNKNOWN.reason, policy.afs_line)
     checks = _Checks(af, request, trace)
     try:
-        checks.standing()
+        checks.status()
+        if not request.live:
+            checks.call()
+        if request.af_id is not None:
+            checks.af_id(request.af_id, "")
         grant = checks.operation()
-        checks.deny_rules(None)
+        checks.deny_rules_on_call()
         if request.content is not None:
             subject = Subject(request.content, af.services)
             checks.ues(subject)
             checks.members(subject)
             # Last, so that a refusal tells an AF nothing about denied UEs outside its own range.
-            checks.deny_rules(subject, aliases)
+            checks.deny_rules_on_content(subject, aliases)
     except _Refused as refused:
         check = refused.check
         return Decision(
@@ -72,149 +72,145 @@ class _Refused(Exception):
 
 
 class _Checks:
-    """Each method returns, or raises `_Refused`."""
+    """Each check returns if the request passes it, and raises `_Refused` if not."""
 
-    __slots__ = ("af", "keys", "request", "shadow", "trace")
+    __slots__ = ("af", "keys", "request", "shadow", "terms", "trace")
 
     def __init__(self, af: Af, request: Request, trace: list[Check] | None) -> None:
         self.af = af
+        self.terms = af.terms
         self.keys = af.terms.keys
         self.request = request
         self.trace = trace
         self.shadow: tuple[Check, ...] = ()
 
-    def standing(self) -> None:
-        af, keys, request = self.af, self.keys, self.request
+    def status(self) -> None:
+        """The AF must be neither suspended nor expired."""
         self.passed("invokers", "The invoker acts as this AF.")
-        if af.suspended:
-            self.refuse("suspended", "AF_SUSPENDED", "This AF is suspended. Contact the operator.")
-        if "expires" in keys:
-            ok = request.time < keys["expires"].value.timestamp()
-            self.require(ok, "expires", "AF_EXPIRED", "This AF's access has expired. Contact the operator.")
-        for key, field in CIRCUMSTANCES.items():
-            if key in keys:
-                self.require(keys[key].matcher.covers(getattr(request, field)), key, *_RESTRICTIONS[key])
-        if "certificate_bound" in keys and keys["certificate_bound"].value:
+        if self.af.suspended:
+            self.refuse("suspended")
+        if "expires" in self.keys:
+            self.require(self.request.time < self.keys["expires"].value.timestamp(), "expires")
+
+    def call(self) -> None:
+        """How, when and from where the AF may call."""
+        request = self.request
+        for row, matcher in self.terms.call_lists:
+            self.require(matcher.covers(getattr(request, row.field)), row.key)
+        if "certificate_bound" in self.keys and self.keys["certificate_bound"].value:
             # With PKI the certificate is the credential, which is all that binding is meant to prove.
-            ok = request.certificate_bound or request.security_method == "PKI"
-            reason = "Use a token that is bound to this connection's client certificate (RFC 8705)."
-            self.require(ok, "certificate_bound", "TOKEN_NOT_BOUND", reason)
-        if request.af_id is not None:
-            self.af_id(request.af_id, "")
+            self.require(request.certificate_bound or request.security_method == "PKI", "certificate_bound")
 
     def af_id(self, value: object, pointer: str) -> None:
-        terms = self.af.terms
+        rule, line = self.terms.rule, self.terms.line
         if value != self.af.id:
-            self.note(Check("af_id", "refuse", terms.rule, terms.line, _OTHER_AF, "AF_ID_MISMATCH", pointer))
+            self.record(Check("af_id", "refuse", rule, line, _OTHER_AF.reason, _OTHER_AF.cause, pointer))
         elif self.trace is not None:
-            self.note(Check("af_id", "pass", terms.rule, terms.line, "It is the AF's own.", None, pointer))
+            self.record(Check("af_id", "pass", rule, line, "It is the AF's own.", None, pointer))
 
     def operation(self) -> Rule:
-        api, method, rules = self.request.api, self.request.method, self.af.terms.allow
+        """Returns the first allow rule that grants the API and method."""
+        api, method, rules = self.request.api, self.request.method, self.terms.allow
         for rule in rules:
             if not rule.shadow and rule.covers(api, method):
                 if self.trace is not None:
-                    self.note(Check("allow", "pass", rule.name, rule.line, "It grants this API and method."))
+                    reason = "It grants this API and method."
+                    self.record(Check("allow", "pass", rule.name, rule.line, reason))
                 return rule
         for rule in rules:
             if rule.shadow and rule.covers(api, method):
-                self.note(
-                    Check("allow", "shadow", rule.name, rule.line, "It would grant this API and method.")
-                )
-        if any(not rule.shadow and rule.covers_api(api) for rule in rules):
-            cause, reason = "METHOD_NOT_ALLOWED_BY_POLICY", "This AF may not use this method on this API."
-        else:
-            cause, reason = "API_NOT_ALLOWED", "This AF may not use this API."
-        check = Check("allow", "refuse", *self.af.terms.place("allow"), f"{reason} Ask the operator.", cause)
+                reason = "It would grant this API and method."
+                self.record(Check("allow", "shadow", rule.name, rule.line, reason))
+        api_is_granted = any(not rule.shadow and rule.covers_api(api) for rule in rules)
+        cause, reason = _METHOD if api_is_granted else CONDITIONS["allow"].refusal
+        check = Check("allow", "refuse", *self.terms.place("allow"), reason, cause)
         if self.trace is not None:
             self.trace.append(check)
         raise _Refused(check)
 
-    def deny_rules(self, subject: Subject | None, aliases: Sequence[str] = ()) -> None:
+    def deny_rules_on_call(self) -> None:
+        """The deny rules that can be judged before the body is read."""
+        for rule in self.terms.deny:
+            if not rule.has_content_condition:
+                if rule.matches_call(self.request):
+                    self.deny(rule)
+                elif self.trace is not None:
+                    self.not_denied(rule)
+
+    def deny_rules_on_content(self, subject: Subject, aliases: Sequence[str]) -> None:
+        """The other deny rules: those with a condition on what the request names."""
         request = self.request
-        for rule in self.af.terms.deny:
-            if rule.needs_content == (subject is None):
-                continue
-            patch = request.method == "PATCH"
-            if rule.meets(request) and (subject is None or rule.meets_content(subject, aliases, patch=patch)):
-                outcome = "shadow" if rule.shadow else "refuse"
-                self.note(Check("deny", outcome, rule.name, rule.line, _DENIED, "DENIED_BY_RULE"))
-            elif self.trace is not None:
-                self.note(
-                    Check("deny", "pass", rule.name, rule.line, "The rule does not cover this request.")
-                )
+        patch = request.method == "PATCH"
+        for rule in self.terms.deny:
+            if rule.has_content_condition:
+                if rule.matches_call(request) and rule.matches_content(subject, aliases, patch=patch):
+                    self.deny(rule)
+                elif self.trace is not None:
+                    self.not_denied(rule)
+
+    def deny(self, rule: Rule) -> None:
+        outcome = "shadow" if rule.shadow else "refuse"
+        self.record(Check("deny", outcome, rule.name, rule.line, DENIED.reason, DENIED.cause))
+
+    def not_denied(self, rule: Rule) -> None:
+        self.record(Check("deny", "pass", rule.name, rule.line, "The rule does not cover this request."))
 
     def ues(self, subject: Subject) -> None:
         for named in subject.named.get(Kind.AF_ID, ()):
             self.af_id(named.value, named.pointer)
-        term = self.keys.get("ues")
+        granted = self.keys.get("ues")
         for target in subject.targets:
-            ok = term is not None and term.matcher.covers(target.value)
-            reason = "Name only UEs, groups and addresses that the operator has granted to this AF."
-            self.require(ok, "ues", "UE_NOT_ALLOWED", reason, target.pointer)
-        if opening := subject.any_ue:
-            if opening.value:
-                reason = "This AF may not make requests for any UE. Name a UE or a group."
-            elif opening.pointer:
-                reason = "Removing a UE may open the resource to any UE. Replace the whole resource instead."
-            else:
-                reason = "A request that names no UE applies to any UE. Name a UE or a group."
-            ok = bool(self.af.terms.value("any_ue"))
-            self.require(ok, "any_ue", "ANY_UE_NOT_ALLOWED", reason, opening.pointer)
+            self.require(granted is not None and granted.matcher.covers(target.value), "ues", target.pointer)
+        if subject.any_ue is not None:
+            allowed = bool(self.terms.value("any_ue"))
+            self.require(allowed, "any_ue", subject.any_ue.pointer, _any_ue_reason(subject.any_ue))
 
     def members(self, subject: Subject) -> None:
-        keys = self.keys
-        if "services" in keys:
+        """Everything else that the request names: services, DNNs, slices, callbacks and so on."""
+        if "services" in self.keys:
             self.services(subject)
-        for key, kind in NARROWING.items():
-            if key in keys:
-                for named in subject.of(kind):
-                    self.require(
-                        keys[key].matcher.covers(named.value), key, *_RESTRICTIONS[key], named.pointer
-                    )
+        for row, matcher in self.terms.content_lists:
+            for named in subject.of(row.kind):
+                self.require(matcher.covers(named.value), row.key, named.pointer)
+        callbacks = self.terms.callbacks
         for named in subject.named.get(Kind.CALLBACK, ()):
             if named.value is not None:
-                reason = "Give a plain http(s) URL under one that the operator has approved for this AF."
-                ok = self.af.callbacks.permits(named.value)
-                self.require(ok, "callbacks", "CALLBACK_NOT_ALLOWED", reason, named.pointer)
+                self.require(callbacks.permits(named.value), "callbacks", named.pointer)
         for named in subject.named.get(Kind.CONTACT, ()):
             if named.value is not None:
-                reason = (
-                    "The network will contact this. Give a host that is approved for this AF's callbacks."
-                )
-                ok = self.af.callbacks.permits_contact(named.value)
-                self.require(ok, "callbacks", "CALLBACK_NOT_ALLOWED", reason, named.pointer)
+                self.require(callbacks.permits_contact(named.value), "callbacks", named.pointer, _CONTACT)
 
     def services(self, subject: Subject) -> None:
+        """Each afServiceId must be the AF's, and the request may name only that service's DNN and slice."""
         for named in subject.services():
             if named.value is None:
                 continue
             service = self.af.services.get(named.value) if isinstance(named.value, str) else None
-            reason = (
-                "Give an afServiceId that the operator has set up for this AF, and no other DNN or slice."
-            )
             ok = (
                 service is not None
-                and (not service.dnn or _all(Dnns([service.dnn]), subject, Kind.DNN))
-                and (not service.slice or _all(Slices([service.slice]), subject, Kind.SLICE))
+                and (not service.dnn or _covers_all(Dnns([service.dnn]), subject.of(Kind.DNN)))
+                and (not service.slice or _covers_all(Slices([service.slice]), subject.of(Kind.SLICE)))
             )
-            self.require(ok, "services", "AF_SERVICE_NOT_ALLOWED", reason, named.pointer)
+            self.require(ok, "services", named.pointer)
 
-    def require(self, ok: bool, key: str, cause: str, reason: str, pointer: str = "") -> None:
+    def require(self, ok: bool, key: str, pointer: str = "", reason: str | None = None) -> None:
         if not ok:
-            self.refuse(key, cause, reason, pointer)
+            self.refuse(key, pointer, reason)
         elif self.trace is not None:
             self.passed(key, "The request is within it.", pointer)
 
     def passed(self, key: str, reason: str, pointer: str = "") -> None:
         if self.trace is not None:
-            self.note(Check(key, "pass", *self.af.terms.place(key), reason, None, pointer))
+            self.record(Check(key, "pass", *self.terms.place(key), reason, None, pointer))
 
-    def refuse(self, key: str, cause: str, reason: str, pointer: str = "") -> None:
+    def refuse(self, key: str, pointer: str = "", reason: str | None = None) -> None:
+        """Refuses with the key's cause and, unless `reason` is given, the key's own reason."""
+        cause, usual_reason = CONDITIONS[key].refusal
         outcome = "shadow" if key in self.keys and self.keys[key].shadow else "refuse"
-        self.note(Check(key, outcome, *self.af.terms.place(key), reason, cause, pointer))
+        self.record(Check(key, outcome, *self.terms.place(key), reason or usual_reason, cause, pointer))
 
-    def note(self, check: Check) -> None:
+    def record(self, check: Check) -> None:
+        """Adds a check to the trace. A refusal is raised; a shadow match is kept, once for each rule."""
         if self.trace is not None:
             self.trace.append(check)
         if check.outcome == "refuse":
@@ -223,5 +219,12 @@ class _Checks:
             self.shadow += (check,)
 
 
-def _all(matcher: Dnns | Slices, subject: Subject, kind: Kind) -> bool:
-    return all(matcher.covers(named.value) for named in subject.of(kind))
+def _any_ue_reason(member: Named) -> str | None:
+    """None if the AF asked for any UE in so many words, which the table's own reason answers."""
+    if member.value:
+        return None
+    return _UE_REMOVED if member.pointer else _NO_UE_NAMED
+
+
+def _covers_all(matcher: Dnns | Slices, members: list[Named]) -> bool:
+    return all(matcher.covers(named.value) for named in members)

@@ -4,34 +4,28 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any
 
+from nefgate.policies.conditions import CONDITIONS, SWITCHES, ValueList
 from nefgate.policies.lint import denies_outright
+from nefgate.policies.matching.addresses import Networks
 from nefgate.policies.matching.ues import Ues
+from nefgate.policies.matching.windows import Windows
 from nefgate.policies.methods import METHODS
 from nefgate.policies.model import Af, Policy, Terms
-from nefgate.policies.rules import MATCHERS, Rule
+from nefgate.policies.rules import Rule
+from nefgate.policies.schema import Profile
 
 OTHER_INVOKERS = "any other invoker (default profile)"
 
-_NOUNS = {
-    "dnns": "DNNs",
-    "slices": "slices",
-    "qos_references": "QoS references",
-    "monitoring_types": "monitoring types",
-    "sources": "source networks",
-    "time_windows": "times",
-    "security_methods": "security methods",
-}
-# For each switch: what an AF gains when it is set to the value given.
-_SWITCHES = {
-    "any_ue": (True, "requests for any UE"),
-    "suspended": (False, "all access (`suspended`)"),
-    "certificate_bound": (False, "the use of tokens that are not bound to a certificate"),
-    "pseudonyms": (False, "sight of real UE identifiers (`pseudonyms`)"),
-}
+# In the order of the reference.
+_LISTS = [row for key in Profile.model_fields if isinstance(row := CONDITIONS.get(key), ValueList)]
+_SWITCHES = [
+    *((row.key, row.allows_when, row.allows) for row in SWITCHES),
+    ("pseudonyms", False, "sight of real UE identifiers (`pseudonyms`)"),
+]
 
 
 def diff(old: Policy, new: Policy, known_apis: Collection[str]) -> list[tuple[list[str], list[str]]]:
-    """Pairs of AFs and sentences about them. AFs that fare alike share a pair."""
+    """Pairs of AFs and sentences about them. AFs with the same changes share a pair."""
     groups: dict[tuple[str, ...], list[str]] = {}
     for af_id in {**old.afs, **new.afs}:
         before, after = old.afs.get(af_id), new.afs.get(af_id)
@@ -46,13 +40,13 @@ def _invokers(before: Af | None, after: Af | None, old: Policy, new: Policy) -> 
     had, has = before.invokers if before else (), after.invokers if after else ()
     for invoker in has:
         if invoker not in had:
-            yield f"gains the invoker {invoker}, which was {_standing(old, invoker)}"
+            yield f"gains the invoker {invoker}, which was {_owner(old, invoker)}"
     for invoker in had:
         if invoker not in has:
-            yield f"loses the invoker {invoker}, which is now {_standing(new, invoker)}"
+            yield f"loses the invoker {invoker}, which is now {_owner(new, invoker)}"
 
 
-def _standing(policy: Policy, invoker: str) -> str:
+def _owner(policy: Policy, invoker: str) -> str:
     if (af := policy.af_of(invoker)) is None:
         return "refused"
     return "under the default profile" if af.terms is policy.default else f"{af.id}'s"
@@ -60,9 +54,10 @@ def _standing(policy: Policy, invoker: str) -> str:
 
 def _terms(old: Terms | None, new: Terms | None, known_apis: Collection[str]) -> Iterator[str]:
     if new is None:
-        yield from ["loses all access: it is no longer in the policy"] if old else []
+        if old is not None:
+            yield "loses all access: it is no longer in the policy"
     elif old is None:
-        # A newcomer has nothing to lose or change.
+        # A new AF had nothing before, so "loses" and "changes" are reworded.
         for sentence in _changes(None, new, known_apis):
             sentence = re.sub(r"^changes (.*?) from none to ", r"has \1: ", sentence)
             yield re.sub(r"^loses ", "is denied ", sentence)
@@ -74,22 +69,21 @@ def _changes(old: Terms | None, new: Terms, known_apis: Collection[str]) -> Iter
     yield from _operations(old, new, known_apis)
     had, has = old.value("ues", []) if old else [], new.value("ues", [])
     yield from _entries("UEs", had, has, lambda patterns: Ues(patterns).includes)
-    for key, noun in _NOUNS.items():
-        yield from _restriction(key, noun, _enforced(old, key), _enforced(new, key))
+    for row in _LISTS:
+        yield from _restriction(row.noun, _enforced(old, row.key), _enforced(new, row.key), _inside(row))
     yield from _entries("callbacks to", _callbacks(old) if old else [], _callbacks(new))
     had, has = _enforced(old, "callback_networks") or [], new.value("callback_networks", [])
-    yield from _entries("callbacks into the networks", had, has, _inside("sources"))
-    for key, (generous, what) in _SWITCHES.items():
-        if (now := bool(_enforced(new, key))) != bool(_enforced(old, key)):
-            yield f"{'gains' if now == generous else 'loses'} {what}"
+    yield from _entries("callbacks into the networks", had, has, lambda entries: Networks(entries).covers)
+    for key, allows_when, what in _SWITCHES:
+        was_set, is_set = bool(_enforced(old, key)), bool(_enforced(new, key))
+        if is_set != was_set:
+            yield f"{'gains' if is_set == allows_when else 'loses'} {what}"
     yield from _expiry(_enforced(old, "expires"), new.value("expires"))
-    was, is_now = _denials(old), _denials(new)
-    for verb, tense, these, others in (("loses", "", is_now, was), ("gains", "was ", was, is_now)):
-        for text, rule in these.items():
-            if text not in others and not any(_denies_all_of(other, rule) for other in others.values()):
-                same = [words for words, other in others.items() if _denies_all_of(rule, other)]
-                apart = f", apart from those with {'; or '.join(same)}" if same else ""
-                yield f"{verb} requests with {text} ({tense}deny rule {rule.name}){apart}"
+    denied_before, denied_now = _denials(old), _denials(new)
+    for text, rule, apart in _denied_only_by(denied_now, denied_before):
+        yield f"loses requests with {text} (deny rule {rule.name}){apart}"
+    for text, rule, apart in _denied_only_by(denied_before, denied_now):
+        yield f"gains requests with {text} (was deny rule {rule.name}){apart}"
     yield from _services(_enforced(old, "services"), new.value("services"))
     for what, describe in (("limits", _limits), ("destinations", _destinations), ("shadow rules", _shadows)):
         if (before := describe(old) if old else []) != (after := describe(new)):
@@ -130,14 +124,17 @@ def _granted(terms: Terms, known_apis: Collection[str]) -> set[tuple[str, str]]:
 
 
 Inside = Callable[[Sequence[str]], Callable[[str], bool]]
+"""Given a list, returns a test of whether an entry lies inside it."""
 
 
 def _listed(entries: Sequence[str]) -> Callable[[str], bool]:
     return set(entries).__contains__
 
 
-def _inside(key: str) -> Inside:
-    return _listed if key == "time_windows" else lambda entries: MATCHERS[key](entries).covers
+def _inside(row: ValueList) -> Inside:
+    if row.matcher is Windows:
+        return _listed  # it matches moments, not other windows, so windows are compared as text
+    return lambda entries: row.matcher(entries).covers
 
 
 def _entries(what: str, had: Sequence[str], has: Sequence[str], inside: Inside = _listed) -> Iterator[str]:
@@ -150,9 +147,10 @@ def _entries(what: str, had: Sequence[str], has: Sequence[str], inside: Inside =
             yield f"{verb} {what} {_join(changed)}" + (f", apart from {_join(same)}" if same else "")
 
 
-def _restriction(key: str, noun: str, had: Any, has: Any) -> Iterator[str]:
+def _restriction(noun: str, had: Any, has: Any, inside: Inside = _listed) -> Iterator[str]:
+    """For a list whose absence (None) allows every value."""
     if had is not None and has is not None:
-        yield from _entries(noun, had, has, _inside(key))
+        yield from _entries(noun, had, has, inside)
     elif has is not None:
         yield f"loses all {noun}" + (f" but {_join(has)}" if has else "")
     elif had is not None:
@@ -177,33 +175,46 @@ def _services(had: Any, has: Any) -> Iterator[str]:
             return None
         return [f"{name} (DNN {s.dnn or 'any'}, slice {s.slice or 'any'})" for name, s in services.items()]
 
-    return _restriction("qos_references", "afServiceIds", described(had), described(has))
+    return _restriction("afServiceIds", described(had), described(has))
 
 
 def _conditions(rule: Rule) -> str:
-    written = rule.written.model_dump(exclude={"name", "shadow"}, exclude_none=True)
     return " and ".join(
-        "any UE" if value is True else f"{key} {' or '.join(sorted(value))}" for key, value in written.items()
+        "any UE" if value is True else f"{key} {' or '.join(sorted(value))}"
+        for key, value in rule.conditions.items()
     )
 
 
+def _denied_only_by(these: dict[str, Rule], others: dict[str, Rule]) -> Iterator[tuple[str, Rule, str]]:
+    """Each of `these` that denies something new: its conditions, itself, and what `others` deny of it."""
+    for text, rule in these.items():
+        if text in others or any(_denies_all_of(other, rule) for other in others.values()):
+            continue
+        narrower = [words for words, other in others.items() if _denies_all_of(rule, other)]
+        yield text, rule, f", apart from those with {'; or '.join(narrower)}" if narrower else ""
+
+
 def _denies_all_of(wide: Rule, narrow: Rule) -> bool:
-    for key in wide.written.model_fields_set - {"name", "shadow"}:
-        outer, inner = getattr(wide.written, key), getattr(narrow.written, key)
-        if not inner:
+    """Whether `wide` matches every request that `narrow` does."""
+    for key, wide_value in wide.conditions.items():
+        if key not in narrow.conditions:
             return False
+        if wide_value is True:
+            continue  # a switch, which both rules have
         includes: Callable[[str], bool]
         if key == "ues":
-            includes = Ues(outer).includes
+            includes = Ues(wide_value).includes
+        elif key == "apis":
+            includes = wide.covers_api
         else:
-            includes = wide.covers_api if key == "apis" else _listed([] if outer is True else outer)
-        if inner is not True and not all(map(includes, inner)):
+            includes = _listed(wide_value)
+        if not all(map(includes, narrow.conditions[key])):
             return False
     return True
 
 
 def _denials(terms: Terms | None) -> dict[str, Rule]:
-    """Those that name only APIs and methods show among the operations instead."""
+    """Enforced deny rules by their conditions. `_operations` reports those with only APIs and methods."""
     rules = terms.deny if terms else ()
     return {_conditions(rule): rule for rule in rules if not rule.shadow and not denies_outright(rule)}
 

@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
 
 from nefgate.files.errors import Fault
+from nefgate.policies.conditions import CALL_LISTS, CONDITIONS, CONTENT_LISTS, About
 from nefgate.policies.load import MONITORING_TYPES, unknown_api
 from nefgate.policies.matching.ues import Ues, is_address
 from nefgate.policies.methods import METHODS
 from nefgate.policies.model import Policy, Terms
-from nefgate.policies.rules import CIRCUMSTANCES, Rule
-from nefgate.policies.subject import NARROWING
+from nefgate.policies.rules import Rule
 
 _EVERYONE = {"*", "msisdn-*", "extid-*@*", "extgroupid-*@*", "0.0.0.0/0", "::/0"}
 _EVERYWHERE = {"0.0.0.0/0", "::/0"}
@@ -33,21 +33,21 @@ def warnings(
             message = "under a new invoker id, this AF's owner would get the default profile"
             found.add((*af.terms.place("suspended"), message))
     if policy.default:
-        found.update(_open_to_strangers(policy.default))
+        found.update(_wide_open_default(policy.default))
 
     judged: set[tuple[tuple[Rule, ...], tuple[Rule, ...]]] = set()
     for terms in [*(af.terms for af in policy.afs.values()), *filter(None, [policy.default])]:
-        found.update(_wide_open(terms), _dead_keys(terms, to_af), _ways_round(terms, known_apis))
+        found.update(_wide_open(terms), _ineffective_keys(terms, to_af), _indirect_grants(terms, known_apis))
         if (terms.allow, terms.deny) not in judged:
             judged.add((terms.allow, terms.deny))
-            found.update(_dead_grants(terms, known_apis))
+            found.update(_ineffective_grants(terms, known_apis))
     for rule in {rule for _, deny in judged for rule in deny}:
-        found.update((rule.name, rule.line, message) for message in _weak_denial(rule))
+        found.update((rule.name, rule.line, message) for message in _deny_rule_warnings(rule))
     by_line = sorted((line, place, text) for place, line, text in found)
     return [Fault(policy.path, line, f"{place}: {text}") for line, place, text in by_line]
 
 
-def _open_to_strangers(terms: Terms) -> Iterator[Finding]:
+def _wide_open_default(terms: Terms) -> Iterator[Finding]:
     for rule in terms.allow:
         if "*" in (rule.written.apis or ()) and not rule.shadow:
             yield rule.name, rule.line, "wide open: every authenticated invoker may call every API"
@@ -58,7 +58,8 @@ def _open_to_strangers(terms: Terms) -> Iterator[Finding]:
 def _wide_open(terms: Terms) -> Iterator[Finding]:
     if wide := _EVERYONE.intersection(terms.value("ues", ())):
         yield *terms.place("ues"), f'wide open: "{min(wide)}" is not narrowed to a range or domain'
-    if terms.value("any_ue") and not {"dnns", "slices"} & {k for k, t in terms.keys.items() if not t.shadow}:
+    enforced = {key for key, term in terms.keys.items() if not term.shadow}
+    if terms.value("any_ue") and "dnns" not in enforced and "slices" not in enforced:
         yield *terms.place("any_ue"), "wide open: any UE on any DNN and slice; add `dnns` or `slices`"
     if any(url.host == "*" and url.scheme == "http" for url in terms.callbacks.patterns):
         yield *terms.place("callbacks"), "wide open: subscriber data may go unencrypted to any host"
@@ -71,13 +72,13 @@ def _wide_open(terms: Terms) -> Iterator[Finding]:
             yield rule.name, rule.line, "wide open: every method of every API, without a limit"
 
 
-def _dead_keys(terms: Terms, to_af: Collection[str] | None) -> Iterator[Finding]:
+def _ineffective_keys(terms: Terms, to_af: Collection[str] | None) -> Iterator[Finding]:
     if (expires := terms.value("expires")) and expires.timestamp() <= time.time():
         yield *terms.place("expires"), "has passed, so every request is refused"
-    for key in CIRCUMSTANCES:
-        if terms.value(key) == []:
+    for row in CALL_LISTS:
+        if terms.value(row.key) == []:
             yield (
-                *terms.place(key),
+                *terms.place(row.key),
                 "is empty, so no request can match; remove the key to lift the restriction",
             )
     if terms.value("certificate_bound") and terms.value("security_methods") == ["PSK"]:
@@ -97,7 +98,7 @@ def _dead_keys(terms: Terms, to_af: Collection[str] | None) -> Iterator[Finding]
             yield *terms.place("monitoring_types"), f"{name} is not a monitoring type of Release 18"
 
 
-def _dead_grants(terms: Terms, known_apis: Collection[str]) -> Iterator[Finding]:
+def _ineffective_grants(terms: Terms, known_apis: Collection[str]) -> Iterator[Finding]:
     if not terms.allow and not terms.value("destinations"):
         yield *terms.place("allow"), "nothing is granted, so every request is refused"
     outright = [rule for rule in terms.deny if denies_outright(rule)]
@@ -107,20 +108,20 @@ def _dead_grants(terms: Terms, known_apis: Collection[str]) -> Iterator[Finding]
             yield rule.name, rule.line, message
         if not apis or rule.methods == frozenset():
             yield rule.name, rule.line, "can never match: a list is empty"
-        elif _swallowed(rule, [other for other in terms.allow[:index] if not other.shadow], known_apis):
+        elif _covered_by(rule, [other for other in terms.allow[:index] if not other.shadow], known_apis):
             yield rule.name, rule.line, "can never match: earlier rules grant all that it does"
-        elif _swallowed(rule, outright, known_apis):
+        elif _covered_by(rule, outright, known_apis):
             yield rule.name, rule.line, "can never match: deny rules cover all that it grants"
 
 
-def _ways_round(terms: Terms, known_apis: Collection[str]) -> Iterator[Finding]:
-    """Nobody tells the gateway who is in a group, or who has an address."""
+def _indirect_grants(terms: Terms, known_apis: Collection[str]) -> Iterator[Finding]:
+    """A granted group or address may include a denied subscriber, and the gateway cannot tell."""
     indirect = [name for name in terms.value("ues", ()) if not name.startswith(("msisdn-", "extid-"))]
     for rule in terms.deny if indirect else ():
         if rule.shadow or not isinstance(rule.ues, Ues) or not _denies_subscribers(rule):
             continue
         ways = [name for name in indirect if not rule.ues.includes(name)]
-        if ways and _meets_a_grant(rule, terms.allow, tuple(known_apis)):
+        if ways and _overlaps_a_grant(rule, terms.allow, tuple(known_apis)):
             yield (
                 *terms.place("ues"),
                 f'"{ways[0]}" may reach subscribers that {rule.name} denies: a deny rule does not follow '
@@ -129,38 +130,39 @@ def _ways_round(terms: Terms, known_apis: Collection[str]) -> Iterator[Finding]:
 
 
 def _denies_subscribers(rule: Rule) -> bool:
-    return any(name.startswith(("msisdn-", "extid-")) for name in getattr(rule.written, "ues", ()))
+    return any(name.startswith(("msisdn-", "extid-")) for name in rule.conditions.get("ues", ()))
 
 
 @lru_cache(maxsize=256)
-def _meets_a_grant(denial: Rule, grants: tuple[Rule, ...], known_apis: tuple[str, ...]) -> bool:
+def _overlaps_a_grant(denial: Rule, grants: tuple[Rule, ...], known_apis: tuple[str, ...]) -> bool:
     apis = [api for api in known_apis if denial.covers_api(api)]
     return any(not grant.shadow and grant.covers(api, "POST") for grant in grants for api in apis)
 
 
 def denies_outright(rule: Rule) -> bool:
-    return not rule.shadow and rule.written.model_fields_set <= {"name", "apis", "methods", "shadow"}
+    """Whether a deny rule is enforced and names only APIs and methods."""
+    return not rule.shadow and all(CONDITIONS[key].about is About.OPERATION for key in rule.conditions)
 
 
-def _swallowed(rule: Rule, others: Sequence[Rule], known_apis: Collection[str]) -> bool:
+def _covered_by(rule: Rule, others: Sequence[Rule], known_apis: Collection[str]) -> bool:
     apis = [api for api in known_apis if rule.covers_api(api)] if others else []
     pairs = ((api, method) for api in apis for method in rule.methods or METHODS)
     return bool(apis) and all(any(other.covers(*pair) for other in others) for pair in pairs)
 
 
-def _weak_denial(rule: Rule) -> Iterator[str]:
-    written = rule.written
+def _deny_rule_warnings(rule: Rule) -> Iterator[str]:
     if (
-        rule.needs_content
+        rule.has_content_condition
         and rule.methods
         and "POST" in rule.methods
         and not {"PUT", "PATCH"} <= rule.methods
     ):
         yield "what it denies to POST can be had by PUT or PATCH; remove `methods`"
-    if rule.methods and rule.methods <= {"DELETE"} and NARROWING.keys() & written.model_fields_set:
+    only_delete = rule.methods == frozenset({"DELETE"})
+    if only_delete and any(row.key in rule.conditions for row in CONTENT_LISTS):
         yield "can never match: a DELETE has no body to name these"
-    for name in getattr(written, "monitoring_types", None) or ():
+    for name in rule.conditions.get("monitoring_types", ()):
         if name.upper().replace(" ", "_") not in MONITORING_TYPES:
             yield f"{name} is not a monitoring type of Release 18"
-    if (ues := getattr(written, "ues", None)) and all(map(is_address, ues)):
+    if (ues := rule.conditions.get("ues")) and all(map(is_address, ues)):
         yield "it names addresses only: the same UEs can still be named by MSISDN or external id"

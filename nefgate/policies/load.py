@@ -9,9 +9,10 @@ from typing import Any
 
 from nefgate.files.errors import Fault, FileError
 from nefgate.files.yaml import Document, Key, dotted, load_yaml
+from nefgate.policies.conditions import CONDITIONS
 from nefgate.policies.matching.callbacks import Callbacks
 from nefgate.policies.model import Af, Policy, Term, Terms
-from nefgate.policies.rules import MATCHERS, Rule
+from nefgate.policies.rules import Rule
 from nefgate.policies.schema import AfEntry, AllowRule, DenyRule, PolicyFile, Profile
 
 Keys = tuple[Key, ...]
@@ -40,7 +41,7 @@ _PUBLIC_HTTPS = Callbacks()
 
 
 def load_policy(path: Path, known_apis: Collection[str] | None = None) -> Policy:
-    """Raises `FileError` with every fault. With `known_apis`, a deny rule or limit on no API is one."""
+    """Raises `FileError` with every fault. A deny rule or limit on an API not in `known_apis` is one."""
     # Nothing made here is cyclic, and with thousands of AFs the collector would take half the time,
     # in pauses that stall requests during a reload.
     collecting = gc.isenabled()
@@ -70,7 +71,7 @@ class _Loader:
         self.known_apis = known_apis
         self.faults: list[Fault] = []
         self.file = document.validate(PolicyFile)
-        self.everyone = self.rules(self.file.deny, ("deny",))
+        self.deny_for_all = self.rules(self.file.deny, ("deny",))
         self.profiles = {
             name: self.block(block, ("profiles", name)) for name, block in self.file.profiles.items()
         }
@@ -112,7 +113,7 @@ class _Loader:
     def terms(self, inherited: dict[str, Term], own: dict[str, Term], at: Keys) -> Terms:
         keys = inherited | own
         # Deny rules add up: an AF's own rule must not lift its profile's.
-        deny = self.everyone + tuple(
+        deny = self.deny_for_all + tuple(
             rule for block in (inherited, own) for rule in _matcher(block, "deny", ())
         )
         callbacks = _PUBLIC_HTTPS
@@ -133,24 +134,26 @@ class _Loader:
         terms, prefix = {}, dotted(at)
         for key in block.model_fields_set:
             value, place = getattr(block, key), (*at, key)
-            matcher = self.digest(key, value, place)
+            matcher = self.build_matcher(key, value, place)
             terms[key] = Term(f"{prefix}.{key}", self.document.line(*place), value, matcher, key in shadow)
         return terms
 
-    def digest(self, key: str, value: Any, at: Keys) -> Any:
+    def build_matcher(self, key: str, value: Any, at: Keys) -> Any:
         if key in ("allow", "deny"):
             return self.rules(value, at)
         if key == "limits":
             for index, limit in enumerate(value):
                 self.check_apis(limit.apis, (*at, index, "apis"))
             return tuple(value)
-        return MATCHERS[key](value) if key in MATCHERS else value
+        build = CONDITIONS[key].matcher if key in CONDITIONS else None
+        return build(value) if build else value
 
     def rules(self, written: Sequence[AllowRule | DenyRule], at: Keys) -> tuple[Rule, ...]:
         rules = []
         for index, rule in enumerate(written):
             place = (*at, index)
-            # A misspelt grant gives nothing, and is a warning. A misspelt denial would leave a door open.
+            # A misspelt allow rule grants nothing, so lint only warns. A misspelt deny rule would let
+            # through what it was meant to refuse, so it is an error.
             if isinstance(rule, DenyRule):
                 self.check_apis(rule.apis or (), (*place, "apis"))
                 self.check_monitoring_types(rule.monitoring_types or (), (*place, "monitoring_types"))

@@ -1,4 +1,4 @@
-"""A policy, digested for deciding."""
+"""A loaded policy, in the form that `decide` reads."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from nefgate.policies.conditions import CALL_LISTS, CONTENT_LISTS, CallList, ContentList
 from nefgate.policies.limits.model import Limit
+from nefgate.policies.matching import Matcher
 from nefgate.policies.matching.callbacks import Callbacks
 from nefgate.policies.rules import Rule
 from nefgate.policies.schema import AfService
@@ -22,7 +24,7 @@ class Term:
     rule: str
     line: int
     value: Any
-    """What the file says, in the one spelling."""
+    """What the file says, normalised."""
     matcher: Any = None
     shadow: bool = False
 
@@ -37,17 +39,22 @@ class Terms:
     callbacks: Callbacks
     limits: tuple[Limit, ...]
     rule: str
-    """The AF's or default profile's own block, which answers for the keys that it lacks."""
+    """Where the AF or the default profile is in the file. A refusal for a missing key points here."""
     line: int
     # Each request asks for these several times.
     pseudonyms: bool = field(init=False)
     services: Mapping[str, AfService] = field(init=False)
     denies_ues: bool = field(init=False)
+    call_lists: tuple[tuple[CallList, Matcher], ...] = field(init=False)
+    content_lists: tuple[tuple[ContentList, Matcher], ...] = field(init=False)
 
     def __post_init__(self) -> None:
         self.pseudonyms = bool(self.value("pseudonyms"))
         self.services = self.value("services") or {}
         self.denies_ues = any(rule.ues is not None for rule in self.deny)
+        keys = self.keys
+        self.call_lists = tuple((row, keys[row.key].matcher) for row in CALL_LISTS if row.key in keys)
+        self.content_lists = tuple((row, keys[row.key].matcher) for row in CONTENT_LISTS if row.key in keys)
 
     def value(self, key: str, default: Any = None) -> Any:
         term = self.keys.get(key)
@@ -92,7 +99,7 @@ class Af:
 
     @property
     def denies_ues(self) -> bool:
-        """Whether it is worth looking up the other names of a UE."""
+        """Whether a deny rule names UEs. If none does, a UE's other names need not be looked up."""
         return self.terms.denies_ues
 
     def active(self, time: float) -> bool:
@@ -100,12 +107,12 @@ class Af:
         return not self.suspended and (expires is None or time < expires.timestamp())
 
     def hides(self, identifier: str, api: str | None = None) -> bool:
-        """Whether a deny rule names this UE. Its other conditions cannot be judged in a reply."""
+        """Whether a deny rule for this API names this UE, whatever other conditions the rule has."""
         return any(
             rule.ues is not None
             and not rule.shadow
             and (api is None or rule.covers_api(api))
-            and rule.ues.touches(identifier)
+            and rule.ues.may_cover(identifier)
             for rule in self.terms.deny
         )
 
@@ -128,7 +135,7 @@ class Policy:
 
     def __post_init__(self) -> None:
         self._by_invoker = {invoker: af for af in self.afs.values() for invoker in af.invokers}
-        self._taken = {af_id.casefold() for af_id in self.afs}
+        self._listed_ids = {af_id.casefold() for af_id in self.afs}
 
     def af_of(self, invoker: str) -> Af | None:
         return self._by_invoker.get(invoker) or self._by_default(invoker)
@@ -138,6 +145,6 @@ class Policy:
 
     def _by_default(self, name: str) -> Af | None:
         # An invoker that is merely called like a listed AF must not inherit that AF's resources.
-        if self.default is None or not name or name.casefold() in self._taken:
+        if self.default is None or not name or name.casefold() in self._listed_ids:
             return None
         return Af(name, DEFAULT_LABEL, self.default, (name,))

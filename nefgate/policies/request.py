@@ -60,3 +60,9 @@ class Request:
     """Seconds since the epoch."""
     content: Content | None = None
     """None until the body has been read: the checks that need it are then left for a second call."""
+    live: bool = False
+    """True to ask whether a resource that already exists may stay, where there is no call to judge.
+
+    The AF's conditions on the call are skipped, and a deny rule that has one does not match. Suspension
+    and expiry still apply, so set `time`.
+    """

@@ -1,7 +1,7 @@
 """The policy file, as its authors write it."""
 
 from datetime import UTC, date, datetime
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 from nefgate.files.fields import Section
+from nefgate.policies.conditions import CONDITIONS, OTHER_RULE_KEYS, check_schema
 from nefgate.policies.limits.model import Limit
 from nefgate.policies.matching.addresses import network
 from nefgate.policies.matching.callbacks import callback_pattern
@@ -52,16 +53,10 @@ Dnn = Annotated[str, AfterValidator(dnn)]
 Slice = Annotated[str, BeforeValidator(slice_name), WithJsonSchema({"type": ["string", "integer", "object"]})]
 Window = Annotated[str, AfterValidator(window)]
 CallbackPattern = Annotated[str, AfterValidator(callback_pattern)]
-Restriction = Literal[
-    "dnns",
-    "slices",
-    "qos_references",
-    "monitoring_types",
-    "sources",
-    "time_windows",
-    "security_methods",
-    "certificate_bound",
-]
+if TYPE_CHECKING:
+    ShadowKey = str
+else:
+    ShadowKey = Literal[tuple(key for key, row in CONDITIONS.items() if row.can_shadow)]
 
 
 class Part(Section):
@@ -117,7 +112,7 @@ class DenyRule(Part):
 
     @model_validator(mode="after")
     def _can_match(self) -> "DenyRule":
-        conditions = self.model_fields_set - {"name", "shadow"}
+        conditions = self.model_fields_set - OTHER_RULE_KEYS
         if not conditions:
             raise ValueError('a deny rule needs a condition; to refuse everything, write apis: ["*"]')
         if empty := sorted(key for key in conditions if not getattr(self, key)):
@@ -185,7 +180,7 @@ class Profile(Part):
     """Show this AF its own pseudonym for each UE."""
     limits: list[Limit] | None = None
     """Rates, quotas and other limits. Default: none."""
-    shadow: list[Restriction] | None = None
+    shadow: list[ShadowKey] | None = None
     """Keys of this same block that are counted and not enforced."""
 
 
@@ -205,3 +200,6 @@ class PolicyFile(Part):
     """The profile of any other authenticated invoker, as the AF of its own id. Default: refused."""
     afs: dict[Text, AfEntry] = Field(default_factory=dict)
     """The AFs, by the `afId` or `scsAsId` in their URIs."""
+
+
+check_schema(AfEntry.model_fields, DenyRule.model_fields, AllowRule.model_fields)

@@ -1,20 +1,19 @@
-"""What a request is about, sorted by kind, with what it leaves unsaid made explicit."""
+"""What a request is about, sorted by kind, with omissions made explicit.
+
+A request that leaves out its UE applies to any UE, and one that leaves out its DNN applies to any DNN.
+"""
 
 from collections.abc import Mapping
 from typing import Any
 
+from nefgate.policies.conditions import CONDITIONS
 from nefgate.policies.request import Content, Kind, Named
 from nefgate.policies.schema import AfService
 
-TARGETS = frozenset({Kind.UE, Kind.GROUP, Kind.ADDRESS})
+TARGETS = frozenset(CONDITIONS["ues"].kinds)
 _SELECTORS = TARGETS | {Kind.ANY_UE}
-NARROWING = {
-    "dnns": Kind.DNN,
-    "slices": Kind.SLICE,
-    "qos_references": Kind.QOS_REFERENCE,
-    "monitoring_types": Kind.MONITORING_TYPE,
-}
-AT_THE_TOP = {Kind.AF_SERVICE_ID: "/afServiceId", Kind.DNN: "/dnn", Kind.SLICE: "/snssai"}
+# Where a backend reads these members: at the top level of the body.
+TOP_LEVEL = {Kind.AF_SERVICE_ID: "/afServiceId", Kind.DNN: "/dnn", Kind.SLICE: "/snssai"}
 
 
 class Subject:
@@ -37,34 +36,37 @@ class Subject:
             else:
                 self.named.setdefault(named.kind, []).append(named)
         if self.any_ue is None and (removed or not self.targets):
-            self.any_ue = self._left_open(removed)
+            self.any_ue = self._implied_any_ue(removed)
         if services:
-            self._add_mapped(services)
+            self._add_service_values(services)
 
-    def _left_open(self, removed: list[Named]) -> Named | None:
-        # A patch does not show what remains, so only a UE put in the same object replaces a removed one.
-        filled = {target.pointer.rpartition("/")[0] for target in self.targets}
+    def _implied_any_ue(self, removed: list[Named]) -> Named | None:
+        """A request is for any UE if it removes a UE and adds none, or should name one and does not."""
+        # A patch does not show which UEs remain, so a new UE replaces a removed one only in the same object.
+        objects_with_a_ue = {target.pointer.rpartition("/")[0] for target in self.targets}
         for named in removed:
-            if named.pointer.rpartition("/")[0] not in filled:
+            if named.pointer.rpartition("/")[0] not in objects_with_a_ue:
                 return Named(Kind.ANY_UE, None, named.pointer)
         if not self.targets and not self.expected.isdisjoint(_SELECTORS):
             return Named(Kind.ANY_UE, None)
         return None
 
-    def _add_mapped(self, services: Mapping[str, AfService]) -> None:
+    def _add_service_values(self, services: Mapping[str, AfService]) -> None:
+        """Adds the DNN and slice that each afServiceId stands for, as if the request named them."""
         for named in self.services():
             if isinstance(named.value, str) and (service := services.get(named.value)):
                 for kind, value in ((Kind.DNN, service.dnn), (Kind.SLICE, service.slice)):
                     if value:
                         others = self.of(kind)
-                        # Anywhere else, the values are filled in where no backend looks for them.
-                        if named.pointer == AT_THE_TOP[Kind.AF_SERVICE_ID]:
-                            gaps = (Named(kind, None), Named(kind, None, AT_THE_TOP[kind]))
+                        # Only a top-level afServiceId makes up for a missing DNN or slice. The gateway
+                        # writes the values beside the id, and no backend reads them at a deeper level.
+                        if named.pointer == TOP_LEVEL[Kind.AF_SERVICE_ID]:
+                            gaps = (Named(kind, None), Named(kind, None, TOP_LEVEL[kind]))
                             others = [other for other in others if other not in gaps]
                         self.named[kind] = [*others, Named(kind, value, named.pointer)]
 
     def services(self) -> list[Named]:
-        """The first member with each `afServiceId`. Each is held against all DNNs and slices."""
+        """One member for each distinct `afServiceId`: a repeated id would get the same verdict."""
         first: dict[Any, Named] = {}
         for named in self.named.get(Kind.AF_SERVICE_ID, ()):
             first.setdefault(named.value, named)

@@ -12,10 +12,11 @@ from nefgate.gateway.policy_tools.cases import Case, CaseFile
 from nefgate.gateway.policy_tools.question import Circumstances
 from nefgate.gateway.settings import Settings
 from nefgate.policies import schema
+from nefgate.policies.conditions import CONDITIONS
 from nefgate.policies.limits.model import Limit
 from tests.docs import commands, keys, metrics
 from tests.docs.keys import Part
-from tests.docs.markdown import REFERENCE
+from tests.docs.markdown import REFERENCE, table
 
 COMMAND = "python -m tests.docs.reference"
 START, END = f"<!-- Written by `{COMMAND}`: change the code, then run it. -->", "<!-- End. -->"
@@ -45,8 +46,27 @@ def config():
     )
 
 
+def conditions():
+    rows = [
+        [
+            f"`{row.key}`",
+            row.about[0].upper() + row.about[1:],
+            f"`{row.refusal.cause}`" if row.in_af else "",
+            "yes" if row.in_deny_rule else "",
+            "yes" if row.can_shadow else "",
+        ]
+        for row in CONDITIONS.values()
+    ]
+    header = ["Key", "Looks at", "Cause when an AF's key refuses", "In a deny rule", "In an AF's `shadow`"]
+    text = (
+        "The keys that can refuse a request. A deny rule refuses with `DENIED_BY_RULE`. If `allow` grants "
+        "the API but not the method, the cause is `METHOD_NOT_ALLOWED_BY_POLICY`."
+    )
+    return f"## Conditions\n\n{text}\n\n{table(header, rows)}"
+
+
 def policy():
-    return keys.describe(
+    sections = keys.describe(
         Part("Top level", schema.PolicyFile),
         Part("AF", schema.AfEntry, "An entry of `afs`."),
         Part("Profile", schema.Profile, "An entry of `profiles`."),
@@ -58,6 +78,7 @@ def policy():
         Part("Case", Case, level=3),
         Part("Circumstances", Circumstances, level=3),
     )
+    return f"{conditions()}\n\n{sections}"
 
 
 PAGES = {

@@ -86,7 +86,7 @@ prefixes = st.builds(
 def test_ranges_agree_with_a_plain_set_of_addresses(listed, asked):
     addresses, networks = {address for prefix in listed for address in prefix}, Networks(map(str, listed))
     assert networks.covers(str(asked)) == (set(asked) <= addresses)
-    assert networks.touches(str(asked)) == bool(set(asked) & addresses)
+    assert networks.may_cover(str(asked)) == bool(set(asked) & addresses)
 
 
 @QUICK
@@ -96,4 +96,4 @@ def test_ranges_agree_with_a_plain_set_of_addresses(listed, asked):
 )
 def test_whatever_a_grant_covers_the_same_list_would_deny(start, rest):
     ues = Ues(map(ue_pattern, ["msisdn-4917*", "extid-*@a*", "10.70.0.0/16", "2001:db8::/32", "02-*"]))
-    assert ues.touches(start + rest) >= ues.covers(start + rest)
+    assert ues.may_cover(start + rest) >= ues.covers(start + rest)

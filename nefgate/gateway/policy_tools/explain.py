@@ -48,12 +48,12 @@ def explain(
         decision = decide(policy, request, trace=trace)
         if decision.allowed and decision.af:
             request.content = question.content(catalogue, operation)
-            names, unsure = list(question.aliases), False
+            names, some_unknown = list(question.aliases), False
             if decision.af.denies_ues and not names:
-                names, unsure = _other_names(request, aliases)
+                names, some_unknown = _other_names(request, aliases)
             trace.clear()
             decision = decide(policy, request, aliases=names, trace=trace)
-            if decision.allowed and unsure:
+            if decision.allowed and some_unknown:
                 notes.append(
                     "The gateway also tries deny rules on a UE's other names, which are not known here."
                 )
@@ -90,7 +90,7 @@ def explain(
 
 
 def _other_names(request: Request, aliases: Aliases | None) -> tuple[list[str], bool]:
-    """Also whether some UE is unknown."""
+    """The other names of the request's UEs, and whether any of those UEs is unknown."""
     named = request.content.named if request.content else []
     found = [
         aliases and aliases(each.value) for each in named if each.kind in (Kind.UE, Kind.GROUP) and each.value

@@ -5,12 +5,14 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from nefgate.gateway.records.audit import keyed_hash
+from nefgate.policies.conditions import CONDITIONS
 from nefgate.policies.matching.ues import is_address
 from nefgate.policies.model import Policy
 
 _LARGEST_RANGE = 1 << 16
 _MOST_ADDRESSES = 1 << 21
-_LISTS = ("ues", "dnns", "qos_references", "monitoring_types", "services")
+# The keys that list values which a request may name. Of a callback, the log keeps only the origin.
+_LISTS = [key for key, row in CONDITIONS.items() if row.kinds and key != "callbacks"]
 
 
 def unhash(wanted: set[str], key: bytes, policies: Iterable[Policy], names: Iterable[str]) -> dict[str, str]:
@@ -32,7 +34,7 @@ def _entries(policy: Policy) -> Iterator[str]:
         for key in _LISTS:
             yield from terms.value(key, ())
             for rule in terms.deny:
-                yield from getattr(rule.written, key, None) or ()
+                yield from rule.conditions.get(key, ())
 
 
 def _addresses(prefixes: Iterable[str]) -> Iterator[str]:

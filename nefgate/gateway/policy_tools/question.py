@@ -15,13 +15,14 @@ from nefgate.gateway.inspection.examine import examine
 from nefgate.gateway.inspection.narrowing import fact_gaps
 from nefgate.gateway.inspection.parsing import parse
 from nefgate.gateway.validation.bodies import check_body
+from nefgate.policies.conditions import CONTENT_LISTS
 from nefgate.policies.load import unknown_api
 from nefgate.policies.matching.addresses import span
 from nefgate.policies.matching.ues import ue_pattern
 from nefgate.policies.methods import Method
 from nefgate.policies.request import Content, Kind, Named, Request
 from nefgate.policies.schema import Instant, SecurityMethod, Slice, Text
-from nefgate.policies.subject import AT_THE_TOP
+from nefgate.policies.subject import TOP_LEVEL
 
 
 def one_ue(text: str) -> str:
@@ -46,10 +47,7 @@ def _plausible(moment: datetime) -> datetime:
 Ue = Annotated[str, AfterValidator(one_ue)]
 _MAX_DEPTH = 64
 _FACTS = {
-    "dnns": Kind.DNN,
-    "slices": Kind.SLICE,
-    "qos_references": Kind.QOS_REFERENCE,
-    "monitoring_types": Kind.MONITORING_TYPE,
+    **{row.key: row.kind for row in CONTENT_LISTS},
     "af_service_ids": Kind.AF_SERVICE_ID,
     "callbacks": Kind.CALLBACK,
 }
@@ -102,8 +100,8 @@ class Question(Circumstances):
     def _one_form(self) -> Self:
         if (self.path is None) == (self.api is None):
             raise ValueError("give either `path`, for a real request, or `api`, for bare facts")
-        foreign = ("af_id", "ues", "any_ue", *_FACTS) if self.path else ("body",)
-        if given := [key for key in foreign if getattr(self, key)]:
+        other_form = ("af_id", "ues", "any_ue", *_FACTS) if self.path else ("body",)
+        if given := [key for key in other_form if getattr(self, key)]:
             raise ValueError(f"`{given[0]}` does not go with `{'path' if self.path else 'api'}`")
         return self
 
@@ -152,7 +150,7 @@ class Question(Circumstances):
             yield Named(Kind.ANY_UE, True, "/any_ue")
         for key, kind in _FACTS.items():
             for index, value in enumerate(getattr(self, key)):
-                yield Named(kind, value, AT_THE_TOP.get(kind, f"/{key}/{index}"))
+                yield Named(kind, value, TOP_LEVEL.get(kind, f"/{key}/{index}"))
 
 
 def kind_of(name: str) -> Kind:

@@ -14,17 +14,17 @@ from nefgate.files.errors import Fault, FileError
 from nefgate.gateway.policy_tools.hashes import unhash
 from nefgate.gateway.policy_tools.workspace import Workspace
 from nefgate.gateway.records.audit import HASHED
+from nefgate.policies.conditions import CONDITIONS
 from nefgate.policies.decide import decide
 from nefgate.policies.decision import Decision
 from nefgate.policies.model import Af, Policy
 from nefgate.policies.request import Content, Kind, Named, Request
-from nefgate.policies.subject import AT_THE_TOP, NARROWING, TARGETS
+from nefgate.policies.subject import TARGETS, TOP_LEVEL
 
 SAME, CHANGED, UNKNOWN, UNASKED = "same", "changed", "unknown", "unasked"
 
 # The key of a policy that looks at each kind of value.
-_KEYS = {kind: key for key, kind in NARROWING.items()} | dict.fromkeys(TARGETS, "ues")
-_KEYS |= {Kind.AF_SERVICE_ID: "services", Kind.CALLBACK: "callbacks", Kind.CONTACT: "callbacks"}
+_KEYS = {kind: row.key for row in CONDITIONS.values() for kind in row.kinds}
 _NO_BODY = "the refusal is lifted, but the body was never read"
 _NO_UE = "a hashed UE or address is in no subscriber file or policy"
 _NO_KEY = "a value is hashed, and the audit key was not given (-c or --key-file)"
@@ -35,7 +35,7 @@ _NO_ALIASES = "a deny rule may know the UE by another name, which no subscriber 
 class Replayed:
     line: int
     outcome: str
-    """UNASKED is a request that ended before policy saw it, and so ends the same under any."""
+    """UNASKED is a request that ended before the policy was asked, so no policy would change it."""
     request_id: str = ""
     what: str = ""
     why: str = ""
@@ -48,7 +48,10 @@ class _Unknown(Exception):
 def replay(
     log: Path, old: Policy, new: Policy, workspace: Workspace, key: bytes | None
 ) -> Iterator[Replayed]:
-    """`old` must be the policy that wrote the log: it vouches for values that cannot be read back."""
+    """`old` must be the policy that wrote the log.
+
+    A hashed value that `old` allowed is taken to be allowed still if the keys that judge it are unchanged.
+    """
     wanted: set[str] = set()
     invokers: set[str] = set()
     for _, _, request in _read(log):
@@ -133,7 +136,8 @@ class _Replayer:
             decision = self._decide(request, entry["policy"])
         except _Unknown as unknown:
             return UNKNOWN, str(unknown)
-        if decision is None or decision.allowed != bool(refused):
+        was_allowed = not refused
+        if decision is None or decision.allowed == was_allowed:
             return SAME, ""
         if decide(self.old, request, aliases=self._aliases(request)).allowed == decision.allowed:
             return (
@@ -145,7 +149,7 @@ class _Replayer:
         return CHANGED, f"was allowed, now refused by {decision.rule} ({decision.cause})"
 
     def _decide(self, request: Request, facts: dict[str, Any]) -> Decision | None:
-        """None where nothing that looked at the request has changed."""
+        """None if the request cannot be decided again, but no key that judged it has changed."""
         content, request.content = request.content, None
         passed = not facts.get("refused")
         before, after = self.old.af_of(request.invoker), self.new.af_of(request.invoker)
@@ -159,43 +163,49 @@ class _Replayer:
             raise _Unknown(_NO_BODY)
 
         def unchanged(key: str) -> bool:
-            return before is not None and _view(before, key) == _view(after, key)
+            return before is not None and _settings_for(before, key) == _settings_for(after, key)
 
         try:
             if facts.get("truncated"):
                 raise _Unknown("the request named more than an audit line holds")
-            vouched = {key for key in set(_KEYS.values()) if passed and unchanged(key)}
-            return self._decide_content(request, content, after, vouched)
+            still_allowed = {key for key in set(_KEYS.values()) if passed and unchanged(key)}
+            return self._decide_content(request, content, after, still_allowed)
         except _Unknown:
             if before and before.id == after.id and all(map(unchanged, {*_KEYS.values(), "any_ue"})):
                 return None
             raise
 
-    def _decide_content(self, request: Request, content: Content, af: Af, vouched: set[str]) -> Decision:
-        """A value that cannot be read back is left out if nothing new looks at it."""
-        readable, doubt = [], None
+    def _decide_content(
+        self, request: Request, content: Content, af: Af, still_allowed: set[str]
+    ) -> Decision:
+        """Decides without the values that cannot be read back. Raises `_Unknown` if they could matter.
+
+        `still_allowed` has the unchanged keys that this request passed when it was logged.
+        """
+        readable, why_unknown = [], None
         left_out: set[Kind] = set()
         for named in content.named:
             value = self.known.get(named.value, named.value) if isinstance(named.value, str) else named.value
-            if named.kind not in _KEYS or not (_is_hashed(value) or _needs_path(af, named.kind, value)):
-                readable.append(Named(named.kind, value, AT_THE_TOP.get(named.kind, "")))
+            unreadable = named.kind in _KEYS and (_is_hashed(value) or _needs_path(af, named.kind, value))
+            if not unreadable:
+                readable.append(Named(named.kind, value, TOP_LEVEL.get(named.kind, "")))
                 continue
             left_out |= TARGETS if named.kind in TARGETS else {named.kind}
-            if _KEYS[named.kind] not in vouched and not _indifferent(af, _KEYS[named.kind]):
-                doubt = self._why_unreadable(named.kind)
+            if _KEYS[named.kind] not in still_allowed and not _allows_any_value(af, _KEYS[named.kind]):
+                why_unknown = self._why_unreadable(named.kind)
         request.content = Content(readable, content.expected - left_out)
         if (
             _denials(af, "ues")
-            and "ues" not in vouched
+            and "ues" not in still_allowed
             and not all(map(self.workspace.aliases, _ues(request)))
         ):
-            doubt = doubt or _NO_ALIASES
+            why_unknown = why_unknown or _NO_ALIASES
         decision = decide(self.new, request, aliases=self._aliases(request))
-        # A deny rule takes a patch's silence for a match, and here the silence is ours.
+        # The patch was decided without some of its values, so a deny rule's match may be an artefact.
         if left_out and request.method == "PATCH" and decision.cause == "DENIED_BY_RULE":
-            raise _Unknown(doubt or _NO_UE)
-        if doubt and (decision.allowed or Kind.AF_SERVICE_ID in left_out):
-            raise _Unknown(doubt)
+            raise _Unknown(why_unknown or _NO_UE)
+        if why_unknown and (decision.allowed or Kind.AF_SERVICE_ID in left_out):
+            raise _Unknown(why_unknown)
         return decision
 
     def _aliases(self, request: Request) -> list[str]:
@@ -210,22 +220,23 @@ class _Replayer:
 
 
 def _needs_path(af: Af, kind: Kind, origin: Any) -> bool:
+    """Whether the verdict on a callback depends on its path, which the log does not keep."""
     if kind is not Kind.CALLBACK or origin is None or af.callbacks.permits(origin):
         return False
     return any(pattern.path != "/" for pattern in af.callbacks.patterns)
 
 
 def _denials(af: Af, key: str) -> list[Any]:
-    return [rule.written for rule in af.terms.deny if getattr(rule.written, key, None) and not rule.shadow]
+    return [rule.written for rule in af.terms.deny if key in rule.conditions and not rule.shadow]
 
 
-def _view(af: Af, key: str) -> list[Any]:
+def _settings_for(af: Af, key: str) -> list[Any]:
     """All in a policy that bears on the values of one key."""
     terms = (af.terms.keys.get(name) for name in (key, "services", "callback_networks"))
     return [_denials(af, key), *(term and (term.value, term.shadow) for term in terms)]
 
 
-def _indifferent(af: Af, key: str) -> bool:
+def _allows_any_value(af: Af, key: str) -> bool:
     if key == "callbacks" or _denials(af, key):
         return False
     if key == "ues":

@@ -76,7 +76,7 @@ async def denied_under(exchange: Exchange, names: Sequence[str]) -> bool:
     untried = tuple(
         rule
         for rule in exchange.af.terms.deny
-        if rule.ues is not None and rule not in exchange.rules_tried and any(map(rule.ues.touches, names))
+        if rule.ues is not None and rule not in exchange.rules_tried and any(map(rule.ues.may_cover, names))
     )
     exchange.rules_tried += untried
     if not untried:

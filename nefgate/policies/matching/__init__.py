@@ -1,8 +1,9 @@
-"""The lists that a policy holds, digested so that a look-up does not depend on their length.
+"""The lists that a policy holds, indexed so that a look-up does not depend on their length.
 
-Each list answers two questions. `covers` is asked for a grant and says yes only when the value is
-certainly inside. `touches` is asked for a deny rule and says yes whenever it may be. So an odd
-spelling can cost an AF a request, and never gains it one.
+A grant asks `covers`, which is true only if the value is certainly in the list. A deny rule asks
+`may_cover`, which is also true if some backend might read the value as one in the list. For example,
+the DNN "ims." is not granted by `dnns: [ims]`, but a deny rule on `ims` refuses it. So an odd
+spelling can get a request refused, but never allowed.
 """
 
 from typing import Any, Protocol
@@ -11,4 +12,4 @@ from typing import Any, Protocol
 class Matcher(Protocol):
     def covers(self, value: Any) -> bool: ...
 
-    def touches(self, value: Any) -> bool: ...
+    def may_cover(self, value: Any) -> bool: ...

@@ -35,7 +35,7 @@ def span(text: str) -> Span | None:
 
 @lru_cache(maxsize=1024)
 def network(text: str) -> str:
-    """The one spelling of an address or prefix in a policy."""
+    """The normal form of an address or prefix in a policy."""
     try:
         parsed = ipaddress.ip_interface(text.strip())
     except ValueError:
@@ -66,25 +66,25 @@ class Networks:
         found = span(value) if value else None
         return found is not None and self.holds(*found)
 
-    def touches(self, value: str | None) -> bool:
+    def may_cover(self, value: str | None) -> bool:
         found = span(value) if value else None
-        return found is None or self._meets(*found)
+        return found is None or self._overlaps(*found)
 
-    def touches_ue(self, value: str) -> bool:
+    def may_cover_ue(self, value: str) -> bool:
         """A UE owns a whole IPv6 /64 and may pick any address in it (TS 23.501 5.8.2.2)."""
         if (found := span(value)) is None:
             return True
         first, last = found
         if first >= _IPV4:
-            return self._meets(first, last)
-        holds_ipv4 = first <= _MAPPED <= last and self._meets(_IPV4, _IPV4 | _LOW_32)
-        return holds_ipv4 or self._meets(first & ~_LOW_64, last | _LOW_64)
+            return self._overlaps(first, last)
+        holds_ipv4 = first <= _MAPPED <= last and self._overlaps(_IPV4, _IPV4 | _LOW_32)
+        return holds_ipv4 or self._overlaps(first & ~_LOW_64, last | _LOW_64)
 
     def holds(self, first: int, last: int) -> bool:
         index = bisect_right(self._firsts, first) - 1
         return index >= 0 and last <= self._lasts[index]
 
-    def _meets(self, first: int, last: int) -> bool:
+    def _overlaps(self, first: int, last: int) -> bool:
         index = bisect_right(self._firsts, last) - 1
         return index >= 0 and first <= self._lasts[index]
 

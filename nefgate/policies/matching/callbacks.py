@@ -60,7 +60,7 @@ def callback_pattern(text: str) -> str:
     if (text := text.strip()) == "*":
         return text
     url = read_url(text, pattern=True)
-    if url is None or "?" in text or "*" in url.path.removesuffix("/*") or _wanders(url.path):
+    if url is None or "?" in text or "*" in url.path.removesuffix("/*") or _may_climb(url.path):
         raise ValueError(
             f"{text!r} is not a callback pattern: write http(s)://HOST[:PORT]/[PATH], without user name or "
             "query, where HOST may start with *. and PORT may be *"
@@ -69,7 +69,7 @@ def callback_pattern(text: str) -> str:
     return url.origin.removesuffix(usual) + url.path.removesuffix("*")
 
 
-def _wanders(path: str) -> bool:
+def _may_climb(path: str) -> bool:
     """Whether a server could read the path as leading upwards, however often it decodes it."""
     for _ in range(4):
         if _LEAVES_ITS_FOLDER.search(path):
@@ -90,11 +90,11 @@ class Callbacks:
         self.patterns = tuple(filter(None, (read_url(text, pattern=True) for text in texts)))
         networks = tuple(networks)
         self._networks = Networks(networks) if networks else None
-        # An AF tends to give one URL every time, and reading it is the dearest part of a decision.
+        # An AF tends to give one URL every time, and reading it is the slowest part of a decision.
         self._last_permitted: object = object()
 
     def permits(self, url: str) -> bool:
-        """Judge a URL as written. Its name has yet to pass `permits_address`."""
+        """Judge a URL as written. `permits_address` must still judge the address of its host."""
         if url == self._last_permitted:
             return True
         if (target := read_url(url)) is None or not self._permits(target):
@@ -105,7 +105,7 @@ class Callbacks:
     def permits_address(self, url: str, ip: str) -> bool:
         """Judge the address that the URL's host resolved to.
 
-        Listing a name does not vouch for its address, since the AF usually controls that name.
+        A listed name may still be refused, since the AF can usually point that name at any address.
         """
         if (target := read_url(url)) is None or not self._permits(target) or "/" in ip:
             return False
@@ -150,4 +150,4 @@ class Callbacks:
 def _fits_path(prefix: str, path: str) -> bool:
     if prefix == "/":
         return True
-    return (path == prefix or path.startswith(prefix.removesuffix("/") + "/")) and not _wanders(path)
+    return (path == prefix or path.startswith(prefix.removesuffix("/") + "/")) and not _may_climb(path)

@@ -13,7 +13,7 @@ _NO_SD = "ffffff"  # TS 23.003 28.4.2
 
 
 def loosely(text: str) -> str:
-    """What is left of a name once every difference that some backend might overlook is gone."""
+    """A name without the differences that a backend might ignore: case, spaces around it, Unicode forms."""
     if text.isascii() and text.isprintable():
         return text.strip().lower()
     folded = unicodedata.normalize("NFKC", text.partition("\0")[0]).upper().casefold()
@@ -27,7 +27,7 @@ def label(text: str) -> str:
 
 
 class Labels:
-    """Granted letter for letter; denied whatever the case."""
+    """A grant must match letter for letter. A deny rule ignores letter case."""
 
     def __init__(self, labels: Iterable[str]) -> None:
         self._exact = frozenset(labels)
@@ -36,7 +36,7 @@ class Labels:
     def covers(self, value: Any) -> bool:
         return isinstance(value, str) and value in self._exact
 
-    def touches(self, value: Any) -> bool:
+    def may_cover(self, value: Any) -> bool:
         return not isinstance(value, str) or len(value) > _LONGEST or _loose_label(value) in self._loose
 
 
@@ -61,8 +61,8 @@ class Dnns:
     def covers(self, value: Any) -> bool:
         return isinstance(value, str) and value.isascii() and value.lower() in self._exact
 
-    def touches(self, value: Any) -> bool:
-        """The operator identifier is left off. What is no DNN, such as the wildcard, may be any."""
+    def may_cover(self, value: Any) -> bool:
+        """Ignores the operator identifier. A value that is not a DNN, such as "*", may stand for any DNN."""
         name = loosely(value).rstrip(".") if isinstance(value, str) and len(value) < _LONGEST else ""
         return not _DNN.fullmatch(name) or _OPERATOR.sub("", name) in self._networks
 
@@ -75,7 +75,7 @@ def _read_slice(value: Any) -> tuple[int, str | None] | None:
 
 
 def slice_name(value: Any) -> str:
-    """The one spelling of a slice, which a policy may also give as 3GPP's `{sst, sd}`."""
+    """The normal form of a slice, which a policy may also give as 3GPP's `{sst, sd}`."""
     text = value
     if isinstance(value, dict) and value.keys() in ({"sst"}, {"sst", "sd"}):
         text = f"{value['sst']}-{value['sd']}" if "sd" in value else value["sst"]
@@ -101,7 +101,7 @@ class Slices:
         found = _read_slice(value)
         return found is not None and (found in self._slices or (found[0], "*") in self._slices)
 
-    def touches(self, value: Any) -> bool:
+    def may_cover(self, value: Any) -> bool:
         """A core may take a missing SD for any SD."""
         found = _read_slice(value)
         return found is None or self.covers(value) or (found[1] in (None, "*") and found[0] in self._types)

@@ -19,7 +19,7 @@ _FORMS = 'msisdn-4917*, extid-*@example.com, extgroupid-fleet@example.com, 10.70
 
 
 def ue_pattern(text: str) -> str:
-    """The one spelling of an entry of `ues`."""
+    """The normal form of an entry of `ues`."""
     text = text.strip()
     kind, _, rest = text.partition("-")
     kind = kind.lower()
@@ -116,7 +116,7 @@ class Ues:
             return self.everyone or self._names.has_number(pattern)
         return self.covers(pattern)
 
-    def touches(self, value: Any) -> bool:
+    def may_cover(self, value: Any) -> bool:
         if self.everyone or not isinstance(value, str) or len(value) > _LONGEST:
             return True
         name = loosely(value)
@@ -130,4 +130,4 @@ class Ues:
             return not _EXTERNAL.fullmatch(name) or self._loose_names.has_external(local, domain.rstrip("."))
         if _MAC.fullmatch(mac := name.replace(":", "-")):
             return self._names.has_number(mac)
-        return self._networks.touches_ue(name)
+        return self._networks.may_cover_ue(name)

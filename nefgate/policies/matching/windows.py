@@ -30,7 +30,9 @@ class _Window:
         if self.start < self.end:
             return day in self.days and self.start <= minute < self.end
         # A window that passes midnight belongs to the day on which it starts.
-        return day in self.days if minute >= self.start else minute < self.end and (day - 1) % 7 in self.days
+        if minute >= self.start:
+            return day in self.days
+        return minute < self.end and (day - 1) % 7 in self.days
 
 
 @lru_cache(maxsize=1024)
@@ -73,4 +75,4 @@ class Windows:
     def covers(self, value: float) -> bool:
         return any(window.holds(value) for window in self._windows)
 
-    touches = covers
+    may_cover = covers
