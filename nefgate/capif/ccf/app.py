@@ -1,6 +1,5 @@
 """The core as an ASGI application: read the request, guard it, run its handler, answer."""
 
-import asyncio
 import logging
 import re
 from collections.abc import Callable
@@ -22,6 +21,7 @@ from nefgate.capif.ccf.keys import Keys
 from nefgate.capif.ccf.routes import ROUTES, Operation
 from nefgate.capif.ccf.settings import CcfSettings
 from nefgate.capif.certificates import fingerprint
+from nefgate.common.bodies import read_body
 from nefgate.common.problems import Problem
 
 log = logging.getLogger(__name__)
@@ -59,7 +59,7 @@ class Application:
         try:
             operation, params = _match(request.method, path)
             name = operation.handler.__name__
-            body = await _read_body(request)
+            body = await read_body(receive, MAX_BODY_BYTES, BODY_SECONDS)
             chain = scope.get("extensions", {}).get("tls", {}).get("client_cert_chain")
             presented = fingerprint(chain[0]) if chain else None
             query = request.query_params
@@ -113,19 +113,6 @@ def _match(method: str, path: str) -> tuple[Operation, dict[str, str]]:
                 raise Problem(405, "METHOD_NOT_ALLOWED", f"Use {allowed}.", headers={"allow": allowed})
             return operations[method], found.groupdict()
     raise Problem(404, "PATH_NOT_FOUND", "This is a CAPIF core, and it has no such resource.")
-
-
-async def _read_body(request: Request) -> bytes:
-    body = bytearray()
-    try:
-        async with asyncio.timeout(BODY_SECONDS):
-            async for chunk in request.stream():
-                body += chunk
-                if len(body) > MAX_BODY_BYTES:
-                    raise Problem(413, "BODY_TOO_LARGE", f"Send at most {MAX_BODY_BYTES} bytes.")
-    except TimeoutError:
-        raise Problem(408, "BODY_TIMEOUT", f"Send the body within {BODY_SECONDS} seconds.") from None
-    return bytes(body)
 
 
 def _unavailable(reason: str) -> Problem:

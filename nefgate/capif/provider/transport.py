@@ -8,6 +8,8 @@ from typing import Any
 import httpx
 import orjson
 
+from nefgate.common.bodies import read_reply
+
 # A policy list of 10,000 invokers takes about 3 MB.
 MAX_BYTES = 32 * 1024 * 1024
 MAX_CONNECT_SECONDS = 10
@@ -56,11 +58,7 @@ async def exchange(
         async with asyncio.timeout(timeout):
             response = await client.send(request, stream=True)
             try:
-                body = bytearray()
-                async for chunk in response.aiter_raw():
-                    body += chunk
-                    if len(body) > max_bytes:
-                        raise Unreachable(f"the answer is over {max_bytes} bytes", sent=True)
+                body = await read_reply(response.aiter_raw(), max_bytes)
             finally:
                 await response.aclose()
     except (httpx.ConnectError, httpx.ConnectTimeout) as error:
@@ -71,4 +69,6 @@ async def exchange(
         raise Unreachable(
             f"the connection failed ({str(error) or type(error).__name__})", sent=True
         ) from None
-    return Answer(response.status_code, bytes(body), response.headers.get("location", ""))
+    if body is None:
+        raise Unreachable(f"the answer is over {max_bytes} bytes", sent=True)
+    return Answer(response.status_code, body, response.headers.get("location", ""))

@@ -16,6 +16,7 @@ from starlette.types import Receive, Scope, Send
 
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
+from nefgate.demo.sandbox.bodies import received
 from nefgate.files.patches import merge_patch
 from nefgate.gateway.catalogue.model import JSON_PATCH, Catalogue, Operation
 
@@ -35,6 +36,7 @@ class SandboxNef:
         request = Request(scope, receive)
         try:
             operation, params = self._catalogue.resolve(request.method, scope["raw_path"].decode())
+            request = await received(request)
             document = orjson.loads(await request.body() or b"null")
             async with self._turn:
                 reply = await asyncio.to_thread(self._transact, operation, params, document, request)

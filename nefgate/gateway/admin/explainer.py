@@ -5,8 +5,9 @@ import re
 from typing import Any
 from urllib.parse import quote
 
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 
+from nefgate.common.bodies import read_request
 from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.model import Catalogue
 from nefgate.gateway.catalogue.served import ServedApis
@@ -51,15 +52,9 @@ class Explainer:
         # No form on another site can send this type.
         if request.headers.get("content-type", "").partition(";")[0].strip() != "application/json":
             raise Problem(415, "UNSUPPORTED_MEDIA_TYPE", "Send the question as application/json.")
-        limits, body = self._limits, b""
-        try:
-            async with asyncio.timeout(limits.body_timeout):
-                async for chunk in request.stream():
-                    if len(body := body + chunk) > MAX_BYTES:
-                        detail = f"The form takes {MAX_BYTES // 1024} KiB. Use `nefgate policy explain`."
-                        raise Problem(413, "BODY_TOO_LARGE", detail)
-        except (TimeoutError, ClientDisconnect):
-            raise Problem(408, "BODY_TIMEOUT", "The question did not arrive whole.") from None
+        limits = self._limits
+        advice = "For a larger one, use `nefgate policy explain`."
+        body = await read_request(request, MAX_BYTES, limits.body_timeout, advice)
         if not isinstance(question := parse(body, limits.max_depth), dict):
             raise Problem(400, "INVALID_BODY", "Send the question as a JSON object.")
         return question

@@ -1,15 +1,16 @@
 """The subscription to the core's events, one for each address at which gateways listen."""
 
-import asyncio
 import socket
 import time
 from pathlib import Path
 from typing import Any
 
 import orjson
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 
 from nefgate.capif.provider import exposure
+from nefgate.common.bodies import read_request
+from nefgate.common.problems import Problem
 from nefgate.gateway.aef.link import Link
 from nefgate.gateway.state.store import Store
 
@@ -47,13 +48,7 @@ async def keep_subscribed(store: Store, link: Link, internal_url: str, state_dir
 
 async def read_notification(request: Request) -> Any:
     """None for a body that is too large, too slow or not JSON, which then hints at anything."""
-    body = bytearray()
     try:
-        async with asyncio.timeout(1):
-            async for chunk in request.stream():
-                body += chunk
-                if len(body) > MAX_NOTIFICATION_BYTES:
-                    return None
-        return orjson.loads(body)
-    except (ValueError, TimeoutError, ClientDisconnect):
+        return orjson.loads(await read_request(request, MAX_NOTIFICATION_BYTES, seconds=1))
+    except (ValueError, Problem):
         return None

@@ -1,10 +1,8 @@
-"""Reads a request's body within the limits on size and time."""
+"""An AF's request body: its media type, its declared length and its compression."""
 
-import asyncio
 import zlib
 
-from starlette.requests import ClientDisconnect
-
+from nefgate.common import bodies
 from nefgate.common.problems import Problem
 from nefgate.gateway.exchange import Incoming
 from nefgate.gateway.server.settings import RequestSettings
@@ -33,7 +31,7 @@ def check_declared_length(incoming: Incoming, limits: RequestSettings) -> None:
     limit = limits.max_body_bytes
     length = incoming.headers.get("content-length", "")
     if length.isdecimal() and (len(length) > 20 or int(length) > limit):
-        raise _too_large(limit)
+        raise bodies.too_large(limit)
 
 
 async def read_body(incoming: Incoming, limits: RequestSettings) -> bytes:
@@ -42,46 +40,21 @@ async def read_body(incoming: Incoming, limits: RequestSettings) -> bytes:
         detail = "Send the body uncompressed, or compressed once with gzip or deflate."
         raise Problem(415, "UNSUPPORTED_ENCODING", detail, headers={"accept-encoding": "gzip, deflate"})
     check_declared_length(incoming, limits)
-    if "arrived" in incoming.scope["state"]:
-        body = await _receive(incoming, limits.max_body_bytes)
-    else:
-        try:
-            # One deadline for the whole body, or a byte now and then would hold the request for ever.
-            async with asyncio.timeout(limits.body_timeout):
-                body = await _receive(incoming, limits.max_body_bytes)
-        except TimeoutError:
-            detail = f"Send the whole body within {limits.body_timeout:g} seconds."
-            raise Problem(408, "BODY_TIMEOUT", detail) from None
-    return bytes(body) if coding == "identity" else _inflate(body, coding, limits.max_body_bytes)
+    seconds = None if "arrived" in incoming.scope["state"] else limits.body_timeout
+    body = await bodies.read_body(incoming.receive, limits.max_body_bytes, seconds)
+    return body if coding == "identity" else _inflate(body, coding, limits.max_body_bytes)
 
 
-async def _receive(incoming: Incoming, limit: int) -> bytearray:
-    body = bytearray()
-    while True:
-        message = await incoming.receive()
-        if message["type"] != "http.request":
-            raise ClientDisconnect
-        body += message.get("body", b"")
-        if len(body) > limit:
-            raise _too_large(limit)
-        if not message.get("more_body"):
-            return body
-
-
-def _inflate(body: bytearray, coding: str, limit: int) -> bytes:
+def _inflate(body: bytes, coding: str, limit: int) -> bytes:
     inflater = zlib.decompressobj(_WINDOW_BITS[coding])
     try:
         plain = inflater.decompress(body, limit + 1)
     except zlib.error:
         plain = b""
     if len(plain) > limit:
-        raise _too_large(limit)
+        raise bodies.too_large(limit)
     if not inflater.eof or inflater.unused_data:
         raise Problem(
             400, "INVALID_ENCODING", "The body is not what its Content-Encoding says, or is cut off."
         )
     return plain
-
-
-def _too_large(limit: int) -> Problem:
-    return Problem(413, "BODY_TOO_LARGE", f"Keep the body, uncompressed, within {limit} bytes.")

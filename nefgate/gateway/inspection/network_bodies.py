@@ -1,27 +1,17 @@
 """The bodies that the network posts to the internal port."""
 
-import asyncio
 from typing import Any
 
 import orjson
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 
+from nefgate.common.bodies import read_request
 from nefgate.common.problems import Problem
 from nefgate.gateway.server.settings import RequestSettings
 
 
 async def read_body(request: Request, limits: RequestSettings) -> bytes:
-    limit = limits.max_body_bytes
-    content = bytearray()
-    try:
-        async with asyncio.timeout(limits.body_timeout):
-            async for chunk in request.stream():
-                content += chunk
-                if len(content) > limit:
-                    raise Problem(413, "BODY_TOO_LARGE", f"A notification may have at most {limit} bytes.")
-    except (TimeoutError, ClientDisconnect):
-        raise Problem(408, "BODY_TIMEOUT", "The body did not arrive in time.") from None
-    return bytes(content)
+    return await read_request(request, limits.max_body_bytes, limits.body_timeout)
 
 
 def parse(content: bytes) -> Any:

@@ -19,6 +19,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 from urllib.parse import urljoin
 
+from nefgate.common.bodies import read_reply
 from nefgate.common.tls import configured_client_context
 from nefgate.gateway.notifications.results import MAX_ANSWER_BYTES, Result, of_status
 from nefgate.gateway.notifications.settings import NotificationSettings
@@ -146,12 +147,8 @@ class Sender:
         pool.users += 1
         try:
             response = await pool.transport.handle_async_request(request)
-            content = b""
             try:
-                async for chunk in response.aiter_raw():
-                    content += chunk
-                    if len(content) > MAX_ANSWER_BYTES:
-                        return response, b""
+                content = await read_reply(response.aiter_raw(), MAX_ANSWER_BYTES) or b""
             finally:
                 await response.aclose()
             return response, content

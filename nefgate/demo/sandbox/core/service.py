@@ -11,6 +11,8 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
+from nefgate.common.problems import Problem
+from nefgate.demo.sandbox.bodies import received
 from nefgate.demo.sandbox.core import bsf, happenings, nrf, pcf, smf, udm, udr
 from nefgate.demo.sandbox.core.answers import error
 from nefgate.demo.sandbox.core.shelf import Json
@@ -89,7 +91,9 @@ class SandboxCore:
                 )
             else:
                 try:
-                    response = await handler(world, request)
+                    response = await handler(world, await received(request))
+                except Problem as problem:
+                    response = error(world, problem.status, problem.cause, problem.detail)
                 except (ValueError, KeyError, TypeError, AttributeError):
                     response = error(world, 400, "INVALID_MSG_FORMAT")
             response.headers["server"] = "nefgate-core-simulator"
