@@ -1,4 +1,4 @@
-"""`nefgate af`: an application function's side of CAPIF, against any core."""
+"""`nefgate af`: an application function's side of CAPIF, against any CAPIF core."""
 
 import json
 import sys
@@ -28,7 +28,7 @@ Directory = Annotated[
     Path,
     typer.Option("--dir", envvar="NEFGATE_AF_DIR", help="The folder with this invoker's key and tokens."),
 ]
-MovedCore = Annotated[
+MovedCcf = Annotated[
     str | None, typer.Option("--core", help="The core's URL, if it has moved since onboarding.")
 ]
 Aef = Annotated[str | None, typer.Option(help="The AEF's id, where several serve one API.")]
@@ -100,7 +100,7 @@ def discover(
     name: Annotated[str, typer.Argument(help="Show only APIs whose name contains this.")] = "",
     as_json: JsonOption = False,
     directory: Directory = DEFAULT_DIRECTORY,
-    core: MovedCore = None,
+    core: MovedCcf = None,
     verbose: Verbose = False,
 ) -> None:
     """List the APIs that the core has."""
@@ -121,7 +121,7 @@ def token(
     ] = None,
     aef: Aef = None,
     directory: Directory = DEFAULT_DIRECTORY,
-    core: MovedCore = None,
+    core: MovedCcf = None,
     verbose: Verbose = False,
 ) -> None:
     """Put the APIs in the security context, and print a new access token for them."""
@@ -153,7 +153,7 @@ def call(
     ] = None,
     aef: Aef = None,
     directory: Directory = DEFAULT_DIRECTORY,
-    core: MovedCore = None,
+    core: MovedCcf = None,
     verbose: Verbose = False,
 ) -> None:
     """Call an API, getting a token if needed. Prints the reply's body; exits 1 unless the status is 2xx."""
@@ -193,7 +193,7 @@ def listen(
 
 @app.command()
 def offboard(
-    directory: Directory = DEFAULT_DIRECTORY, core: MovedCore = None, verbose: Verbose = False
+    directory: Directory = DEFAULT_DIRECTORY, core: MovedCcf = None, verbose: Verbose = False
 ) -> None:
     """End the onboarding, and delete the invoker's key, certificate and tokens."""
     with _invoker(directory, core, verbose) as invoker:

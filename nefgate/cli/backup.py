@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from nefgate.cli.common import DEFAULT_CONFIG, ConfigOption, fail
-from nefgate.gateway.state.backup import CORE, STATE, BackupError, Folders, restore_backup, write_backup
+from nefgate.gateway.state.backup import CCF, STATE, BackupError, Folders, restore_backup, write_backup
 
 Archive = Annotated[Path, typer.Argument(help="The backup, a ZIP file. It holds keys and subscriber data.")]
 
@@ -48,7 +48,7 @@ def _folders(config: Path) -> tuple[Folders, bool]:
         fail(document.fault("unknown key; is this file the gateway's configuration?", strange[0]))
     folders = {}
     if isinstance(capif := data.get("capif"), dict) and (embedded := capif.get("embedded")) is not None:
-        folders[CORE] = document.validate(CcfSettings, "capif", "embedded", data=embedded).directory
+        folders[CCF] = document.validate(CcfSettings, "capif", "embedded", data=embedded).directory
         if data.keys() == {"capif"}:  # the file of `nefgate capif core`
             return folders, True
     state = document.validate(StateSettings, "state", data=data.get("state") or {})

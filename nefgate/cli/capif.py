@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from nefgate.cli import capif_core
+from nefgate.cli import ccf as ccf_commands
 from nefgate.cli.certificate import certificate
 from nefgate.cli.common import DEFAULT_CONFIG, ConfigOption, fail
 
@@ -39,7 +39,7 @@ def register(
     """Register as a provider, once, and publish the served APIs. `serve` does the same."""
 
     async def work() -> None:
-        async with _provider(config, host_core=True, create=True) as capif:
+        async with _provider(config, run_ccf=True, create=True) as capif:
             known = capif.link.registration is not None
             await capif.registrar.register()
             await capif.registrar.renew(force=renew and known)
@@ -66,8 +66,8 @@ def status(
     from nefgate.gateway.aef.registrar import disowned
 
     async def work() -> dict[str, Any]:
-        async with _provider(config, host_core=False) as capif:
-            report = health.report(capif.settings, capif.link, capif.ledger)
+        async with _provider(config, run_ccf=False) as capif:
+            report = health.report(capif.settings, capif.link, capif.shared)
             report["apis"] = capif.link.api_ids
             if capif.link.registration is not None:
                 try:
@@ -93,13 +93,13 @@ def withdraw(
     """End the registration and unpublish every API. Invokers must then discover them again."""
 
     async def work() -> None:
-        async with _provider(config, host_core=True) as capif:
+        async with _provider(config, run_ccf=True) as capif:
             aef_id = capif.aef_id
             if aef_id and not yes:
                 typer.confirm(
                     f"Every token and security context for {aef_id} stops working. Go on?", abort=True
                 )
-            await capif.registrar.withdraw(tell_core=not forget)
+            await capif.registrar.withdraw(tell_ccf=not forget)
             done = "Forgot" if forget else "Withdrew"
             typer.echo(f"{done} the registration of the AEF {aef_id}." if aef_id else "Not registered.")
 
@@ -107,11 +107,11 @@ def withdraw(
 
 
 app.command()(certificate)
-app.add_typer(capif_core.app)
+app.add_typer(ccf_commands.app)
 
 
 @asynccontextmanager
-async def _provider(config: Path, *, host_core: bool, create: bool = False) -> AsyncIterator[CapifProvider]:
+async def _provider(config: Path, *, run_ccf: bool, create: bool = False) -> AsyncIterator[CapifProvider]:
     from nefgate.capif.errors import CcfError
     from nefgate.gateway.runtime import load_gateway
     from nefgate.gateway.settings import load_settings
@@ -122,11 +122,11 @@ async def _provider(config: Path, *, host_core: bool, create: bool = False) -> A
     async with AsyncExitStack() as stack:
         stack.callback(gateway.store.close)
         await gateway.store.open(create=create)
-        if host_core and gateway.ccf:
+        if run_ccf and gateway.ccf:
             await _host_embedded(gateway.ccf, stack)
         stack.push_async_callback(capif.stop)
         await capif.reload()
-        await capif.ledger.sync()
+        await capif.shared.sync()
         try:
             yield capif
         except CcfError as error:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nefgate.cli.capif_core import core_settings
+from nefgate.cli.ccf import ccf_settings
 from nefgate.cli.common import DEFAULT_CONFIG, ConfigOption, fail, is_valid
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def certificate(
 
     if wrong := [name for name in names or () if not is_valid(Host, name)]:
         fail(f"{wrong[0]!r} is not a host name or an IP address", 2)
-    directory = core_settings(config).directory
+    directory = ccf_settings(config).directory
     cert = (cert or config.parent / "server.crt").resolve()
     key = (key or cert.with_name("server.key")).resolve()
     if not os.path.exists(directory / "ca.key"):

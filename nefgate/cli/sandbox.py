@@ -68,8 +68,8 @@ def congest(ue: Ue = None, directory: Directory = DEFAULT_DIRECTORY) -> None:
     _happen(directory, "congest", ue, "is in a congested cell")
 
 
-def _happen(directory: Path, what: str, ue: str | None, outcome: str, **wishes: Any) -> None:
-    answer = _ask(directory, what, {"ue": ue, **wishes})
+def _happen(directory: Path, what: str, ue: str | None, outcome: str, **details: Any) -> None:
+    answer = _ask(directory, what, {"ue": ue, **details})
     statuses = answer["callbacks"]
     typer.echo(f"Simulated: {answer['ue']['gpsi']} {outcome.format(**answer['ue'])}.")
     if statuses:
@@ -78,7 +78,7 @@ def _happen(directory: Path, what: str, ue: str | None, outcome: str, **wishes: 
         typer.echo("No subscription covers this, so nobody is notified.")
 
 
-def _ask(directory: Path, what: str, wish: dict[str, Any] | None = None) -> Any:
+def _ask(directory: Path, what: str, body: dict[str, Any] | None = None) -> Any:
     import httpx
 
     described = directory / "demo.json"
@@ -87,8 +87,8 @@ def _ask(directory: Path, what: str, wish: dict[str, Any] | None = None) -> Any:
     except (OSError, ValueError, KeyError, TypeError):
         fail(f"{described} describes no demo. Start one with `nefgate demo`, or name its folder with --dir.")
     try:
-        method = "POST" if wish else "GET"
-        reply = httpx.request(method, f"{url}/sandbox/{what}", json=wish, timeout=60, trust_env=False)
+        method = "POST" if body else "GET"
+        reply = httpx.request(method, f"{url}/sandbox/{what}", json=body, timeout=60, trust_env=False)
         answer = reply.json()
     except (httpx.HTTPError, ValueError):
         fail(f"The simulator at {url} does not answer. Is `nefgate demo --dir {directory}` running?")

@@ -24,7 +24,7 @@ class Tour:
         self._directory = directory
         self._summary = summary
         self._stopped = stopped
-        self._core_url = f"https://localhost:{summary['capif']['port']}"
+        self._ccf_url = f"https://localhost:{summary['capif']['port']}"
         self._body = {
             "afAppId": "video",
             "gpsi": summary["subscribers"][0]["gpsi"],
@@ -35,7 +35,7 @@ class Tour:
 
     def run(self) -> None:
         _say("nefgate demo. The gateway and the CAPIF core are real; the network behind them is a simulator.")
-        _say(f"  gateway {self._summary['api_root']}   CAPIF core {self._core_url}")
+        _say(f"  gateway {self._summary['api_root']}   CAPIF core {self._ccf_url}")
         try:
             invoker = self._onboard()
             self._call(invoker)
@@ -48,12 +48,12 @@ class Tour:
         folder, capif = self._directory / "af", self._summary["capif"]
         _step("1. Onboard", "with the operator's credential and a certificate request")
         if (folder / "invoker.json").exists():
-            invoker = Invoker(folder, observe=_show, core_url=self._core_url)
+            invoker = Invoker(folder, observe=_show, core_url=self._ccf_url)
             _say(f"   {invoker.id} onboarded in an earlier run")
             return invoker
         credential = {"username": capif["username"], "password": capif["password"]}
         return Invoker.onboard(
-            folder, self._core_url, ca=Path(self._summary["ca"]), observe=_show, **credential
+            folder, self._ccf_url, ca=Path(self._summary["ca"]), observe=_show, **credential
         )
 
     def _call(self, invoker: Invoker) -> None:
@@ -88,7 +88,7 @@ class Tour:
         _say(
             f"\nYour turn. Paste these into another terminal:\n\n"
             f"TOKEN=$({curl} --cert {quote(str(folder.certificate))} --key {quote(str(folder.key))} "
-            f"{self._core_url}/capif-security/v1/securities/{invoker.id}/token "
+            f"{self._ccf_url}/capif-security/v1/securities/{invoker.id}/token "
             f"-d grant_type=client_credentials -d client_id={invoker.id} "
             r"""| sed 's/.*"access_token": *"\([^"]*\)".*/\1/')"""
             f"\n{curl} -i {bearer} -H 'Content-Type: application/json' {self._subscriptions(invoker)} "

@@ -80,7 +80,7 @@ class PublicApp(Starlette):
         incoming = Incoming(scope, receive, self._policies.current, self._proxies)
         try:
             self._check_size(incoming)
-            with self._capacity.worker.place(""):
+            with self._capacity.worker.admit(""):
                 reply = await handler(incoming)
             if reply.status == 101:
                 await self._websockets.serve(incoming, send)

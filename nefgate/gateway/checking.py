@@ -14,21 +14,21 @@ from nefgate.gateway.runtime import Gateway
 from nefgate.gateway.settings import Settings, load_settings
 
 
-class _CoreSection(Section):
+class _CcfSection(Section):
     embedded: CcfSettings
 
 
-class _CoreFile(Section):
+class _CcfFile(Section):
     """The file of `nefgate capif core`."""
 
-    capif: _CoreSection
+    capif: _CcfSection
 
 
 async def check_all(path: Path) -> tuple[list[Fault], list[Fault]]:
     """The errors and the warnings."""
     try:
-        if _is_core_alone(document := load_yaml(path)):
-            document.validate(_CoreFile)
+        if _is_ccf_alone(document := load_yaml(path)):
+            document.validate(_CcfFile)
             return [], []
         settings = load_settings(path)
     except FileError as error:
@@ -54,7 +54,7 @@ async def check_all(path: Path) -> tuple[list[Fault], list[Fault]]:
     return [], warnings
 
 
-def _is_core_alone(document: Document) -> bool:
+def _is_ccf_alone(document: Document) -> bool:
     return isinstance(document.data, dict) and document.data.keys() == {"capif"}
 
 

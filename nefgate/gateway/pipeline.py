@@ -38,7 +38,7 @@ class Pipeline:
         exchange = await self.admit(incoming, target)
         try:
             await self.limit.call(exchange)
-            with self.capacity.afs.place(exchange.af.id):
+            with self.capacity.afs.admit(exchange.af.id):
                 await self.inspect.run(exchange)
                 if target.check_body:
                     target.check_body(exchange)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typer.testing import CliRunner
 
 from nefgate.capif.invoker.client import Invoker
-from nefgate.cli import capif_core
+from nefgate.cli import ccf as ccf_commands
 from tests.aef.support import OK, Af, provider
 from tests.harness import TI, eventually, free_port
 
@@ -56,7 +56,7 @@ def measure(folder, workers, rounds):
 def revoke(gateway, invoker):
     """In this process, so that the clock starts at the commit and not after an interpreter's exit."""
     arguments = ["invokers", "revoke", invoker.id, "-c", str(gateway.config_path)]
-    return CliRunner().invoke(capif_core.app, arguments)
+    return CliRunner().invoke(ccf_commands.app, arguments)
 
 
 if __name__ == "__main__":

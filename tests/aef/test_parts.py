@@ -8,28 +8,28 @@ import pytest
 from prometheus_client import REGISTRY
 
 from nefgate.capif.provider import management
+from nefgate.capif.provider.access import Allowance, Entry, InvokerAccess, read_allowances, read_context
 from nefgate.capif.provider.client import CcfClient, Endpoint
 from nefgate.capif.provider.exposure import subscribe
 from nefgate.capif.provider.publishing import Resource, ServiceApi, describe
 from nefgate.capif.provider.registration import ROLES, Function, Registration
-from nefgate.capif.provider.standing import Allowance, Entry, Standing, read_allowances, read_context
 from nefgate.common.background import Background
 from nefgate.common.problems import Problem
 from nefgate.gateway.aef.admission import Admission
 from nefgate.gateway.aef.inquiry import Inquiry
 from nefgate.gateway.aef.invocation_log import InvocationLog
-from nefgate.gateway.aef.ledger import Ledger
-from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.aef.lookups import Lookups
 from nefgate.gateway.aef.settings import CapifSettings
+from nefgate.gateway.aef.shared_state import SharedState
 from nefgate.gateway.catalogue.load import load_catalogue
 from nefgate.gateway.state.settings import StateSettings
 from nefgate.gateway.state.store import Store, StoreError
 from tests.harness import QOS, TI, Answer, Upstream, free_port
 from tests.harness.openapi import schema_errors
 
-ALLOWED = Standing({"id-1": Entry(("PKI",))}, {"id-1": Allowance(10, None, ((0.0, 2.0**40),))})
-GONE = Standing()
+ALLOWED = InvokerAccess({"id-1": Entry(("PKI",))}, {"id-1": Allowance(10, None, ((0.0, 2.0**40),))})
+GONE = InvokerAccess()
 
 
 @asynccontextmanager
@@ -37,8 +37,8 @@ async def two_workers(state, folder):
     """Each is a (link, ledger) pair. Their core is down."""
     store = Store(StateSettings.model_validate(state, context={"base": folder}))
     await store.open()
-    links = [Link(Endpoint(f"http://127.0.0.1:{free_port()}", None, 5, folder)) for _ in range(2)]
-    ledgers = [Ledger(store, link) for link in links]
+    links = [CcfLink(Endpoint(f"http://127.0.0.1:{free_port()}", None, 5, folder)) for _ in range(2)]
+    ledgers = [SharedState(store, link) for link in links]
     functions = {role: Function(key="", csr="", id=role) for role in ROLES}
     api_ids = {TI: "id-1", QOS: "id-2"}
     await ledgers[0].register(
@@ -63,7 +63,7 @@ def test_a_slow_answer_cannot_undo_a_later_revocation(state, tmp_path, synced_me
                 await slow.sync()
             await slow.record({"INV1": ALLOWED, "INV2": ALLOWED}, asked)
             await quick.sync()
-            assert slow.standings == quick.standings == {"INV1": GONE, "INV2": ALLOWED}
+            assert slow.invokers == quick.invokers == {"INV1": GONE, "INV2": ALLOWED}
             assert slow.unsaved == {"INV1"}
 
     asyncio.run(run())
@@ -81,11 +81,11 @@ def test_without_the_store_each_worker_polls_and_revokes_by_itself(tmp_path, mon
                 assert [await first.take_poll(60), await second.take_poll(60)] == [True, True]
                 await first.record({"INV1": GONE}, first.mark())
                 await first.sync()
-                assert first.standings["INV1"] == GONE
+                assert first.invokers["INV1"] == GONE
                 assert not await first.take_poll(60)
             await first.record({"INV1": GONE}, first.mark())
             await second.sync()
-            assert (second.standings["INV1"], first.unsaved) == (GONE, set())
+            assert (second.invokers["INV1"], first.unsaved) == (GONE, set())
 
     asyncio.run(run())
 
@@ -99,17 +99,17 @@ def test_without_the_store_each_worker_polls_and_revokes_by_itself(tmp_path, mon
         (replace(ALLOWED, allowances={"id-1": Allowance(per_second=0)}), 403),
         (replace(ALLOWED, allowances={}), 403),
         (replace(ALLOWED, revoked=frozenset({"id-1"})), 403),
-        (Standing({"id-2": Entry(("PKI",))}, {"id-2": Allowance()}), 403),
-        (Standing(offboarded=1.0), 403),
+        (InvokerAccess({"id-2": Entry(("PKI",))}, {"id-2": Allowance()}), 403),
+        (InvokerAccess(offboarded=1.0), 403),
         (None, 503),
     ],
 )
 def test_an_af_is_a_recipient_while_one_of_its_invokers_is_admitted(tmp_path, standing, status):
     async def run():
-        async with two_workers({}, tmp_path) as ((link, ledger), _):
-            lookups = Lookups(Inquiry(link, ledger, policy_api=True), Background(), 5)
-            admission = Admission(CapifSettings(url=link.endpoint.url), link, ledger, lookups)
-            await ledger.record({"INV1": GONE} | ({"INV2": standing} if standing else {}), ledger.mark())
+        async with two_workers({}, tmp_path) as ((link, shared), _):
+            lookups = Lookups(Inquiry(link, shared, policy_api=True), Background(), 5)
+            admission = Admission(CapifSettings(url=link.endpoint.url), link, shared, lookups)
+            await shared.record({"INV1": GONE} | ({"INV2": standing} if standing else {}), shared.mark())
             try:
                 await admission.check_recipient(["INV1", "INV2"], TI)
             except Problem as problem:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from nefgate.capif.provider.standing import read_psk
+from nefgate.capif.provider.access import read_psk
 from tests.aef.support import OK, OPEN, outcome, provider, unlimited, with_token
 from tests.harness import QOS, TI, Gateway, eventually, need
 from tests.opencapif import OpenCapifStandIn, StandInInvoker

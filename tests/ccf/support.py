@@ -14,7 +14,7 @@ from nefgate.capif.ccf.service import Ccf
 from nefgate.capif.ccf.settings import CcfSettings
 from nefgate.capif.ccf.tables import outbox
 from nefgate.capif.certificates import make_csr, new_key
-from nefgate.cli import capif_core
+from nefgate.cli import ccf as ccf_commands
 from tests.ccf.conformance import check_exchange
 from tests.harness import free_port, serve_app
 
@@ -71,7 +71,7 @@ class Site:
         self._clients.close()
 
     def command(self, *arguments):
-        return CliRunner().invoke(capif_core.app, [*arguments, "-c", str(self.config)])
+        return CliRunner().invoke(ccf_commands.app, [*arguments, "-c", str(self.config)])
 
     def client(self, certificate=None, key=None):
         context = ssl.create_default_context(cafile=self.ca)

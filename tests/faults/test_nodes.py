@@ -12,7 +12,7 @@ import httpx
 import psycopg
 import pytest
 
-from nefgate.capif.provider.standing import Standing
+from nefgate.capif.provider.access import InvokerAccess
 from tests.backend.bodies import pfds
 from tests.faults.cluster import MONITORING, frozen, killed, path_of, until
 from tests.faults.load import OWNED
@@ -98,7 +98,7 @@ def test_a_node_that_thaws_does_not_serve_an_invoker_that_left_meanwhile(cluster
         connection.connect()
         with frozen(asleep):
             af.invoker.offboard()
-            eventually(lambda: Standing.load(stored()).offboarded, 90)
+            eventually(lambda: InvokerAccess.load(stored()).offboarded, 90)
             connection.request("GET", af.subscriptions, headers={"authorization": f"Bearer {af.token}"})
             time.sleep(1.1)  # a shorter pause is within the time that news takes anyway
         assert connection.getresponse().status == 403

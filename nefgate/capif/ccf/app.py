@@ -1,4 +1,4 @@
-"""The core as an ASGI application: read the request, guard it, run its handler, answer."""
+"""The CAPIF core as an ASGI application: read the request, guard it, run its handler, answer."""
 
 import logging
 import re

@@ -1,4 +1,4 @@
-"""The members of TS 29.222's request bodies that the core acts on."""
+"""The members of TS 29.222's request bodies that the CAPIF core acts on."""
 
 from ipaddress import IPv4Address, IPv6Address
 from typing import Annotated, Any, Literal, Self

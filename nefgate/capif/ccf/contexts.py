@@ -125,13 +125,13 @@ def _negotiate(call: Call) -> Json:
     bans = Bans(db, invoker_id)
     entries: dict[tuple[str, str], Json] = {}
     chosen: dict[tuple[str, str], Grant] = {}
-    for index, wish in enumerate(body.security_info):
-        for exposure in _meant(wish, f"/securityInfo/{index}", published, bans):
-            common = offered_methods(exposure.profiles).intersection(wish.pref_security_methods)
+    for index, requested in enumerate(body.security_info):
+        for exposure in _matching(requested, f"/securityInfo/{index}", published, bans):
+            common = offered_methods(exposure.profiles).intersection(requested.pref_security_methods)
             method = next((method for method in METHODS if method in common), None)
             key = (exposure.aef_id, exposure.api_id)
             if key not in chosen:
-                entries[key] = _entry(*key, wish.pref_security_methods, method)
+                entries[key] = _entry(*key, requested.pref_security_methods, method)
                 if method:
                     chosen[key] = Grant(*exposure[:4], method)
     if not chosen:
@@ -141,15 +141,15 @@ def _negotiate(call: Call) -> Json:
     return _document(list(entries.values()), body.notification_destination, body.supported_features)
 
 
-def _meant(
-    wish: SecurityInformation, pointer: str, published: list[_Exposure], bans: Bans
+def _matching(
+    requested: SecurityInformation, pointer: str, published: list[_Exposure], bans: Bans
 ) -> list[_Exposure]:
     """Without an apiId, an entry stands for every API at its AEF or interface."""
-    matches = [found for found in published if wish.api_id in (None, found.api_id)]
-    if wish.interface_details is None:
-        matches = [found for found in matches if found.aef_id == wish.aef_id]
+    matches = [found for found in published if requested.api_id in (None, found.api_id)]
+    if requested.interface_details is None:
+        matches = [found for found in matches if found.aef_id == requested.aef_id]
     else:
-        wanted = wish.interface_details.document()
+        wanted = requested.interface_details.document()
         matches = [found for found in matches if _has_interface(found, wanted)]
     if not matches:
         raise invalid_member(pointer, "no such API is published there; discover again")

@@ -1,4 +1,4 @@
-"""The core's SQLite database. Gateway workers and operator commands all open the same file."""
+"""The CAPIF core's SQLite database. Gateway workers and operator commands all open the same file."""
 
 import asyncio
 import fcntl

@@ -1,4 +1,4 @@
-"""URLs that the core is asked to call."""
+"""URLs that the CAPIF core is asked to call."""
 
 import re
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""How the core refuses a request. A `Problem` also undoes whatever the request had written."""
+"""How the CAPIF core refuses a request. A `Problem` also undoes whatever the request had written."""
 
 from nefgate.common.problems import Problem
 

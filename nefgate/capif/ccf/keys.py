@@ -1,4 +1,4 @@
-"""The core's CA, its own key, and the two certificates for that key.
+"""The CAPIF core's CA, its own key, and the two certificates for that key.
 
 One RSA key serves TLS and signs tokens. Providers written for OpenCAPIF, its SDK among them, take
 the token key from the core's TLS certificate and look nowhere else.

@@ -1,4 +1,4 @@
-"""Everything the core serves, and to whom."""
+"""Everything the CAPIF core serves, and to whom."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The embedded core's life cycle. Any number of processes on one machine may serve one folder."""
+"""The embedded CAPIF core's life cycle. Any number of processes on one machine may serve one folder."""
 
 import asyncio
 import logging

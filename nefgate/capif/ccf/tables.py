@@ -1,4 +1,4 @@
-"""The core's state. Times are seconds since the epoch. A change here needs a migration."""
+"""The CAPIF core's state. Times are seconds since the epoch. A change here needs a migration."""
 
 from sqlalchemy import (
     JSON,

@@ -1,1 +1,1 @@
-"""An AF's side of CAPIF, for any core: onboard, discover, get a token, call, offboard."""
+"""An AF's side of CAPIF, for any CAPIF core: onboard, discover, get a token, call, offboard."""

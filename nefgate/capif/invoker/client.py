@@ -14,7 +14,7 @@ import jwt
 from nefgate.capif.invoker import onboarding
 from nefgate.capif.invoker.errors import InvokerError
 from nefgate.capif.invoker.folder import Folder, Record, Token
-from nefgate.capif.invoker.services import Service, locate, services_of
+from nefgate.capif.invoker.services import DiscoveredApi, locate, services_of
 from nefgate.capif.invoker.transport import Observer, Transport
 from nefgate.capif.scope import format_scope, parse_scope
 
@@ -32,13 +32,13 @@ class Invoker:
         record = self.folder.read()
         self.id = record.invoker_id
         self._in_path = quote(self.id, safe="")
-        self._core_url = (core_url or record.core_url).rstrip("/")
+        self._ccf_url = (core_url or record.core_url).rstrip("/")
         self._observe = observe
         self._ca = self.folder.ca if self.folder.ca.exists() else None
         self._identity = (
             (self.folder.certificate, self.folder.key) if self.folder.certificate.exists() else None
         )
-        self._core = Transport(self._ca, observe, self._identity, system_too=not record.private_ca)
+        self._ccf = Transport(self._ca, observe, self._identity, system_too=not record.private_ca)
         self._aefs: dict[bool, Transport] = {}
 
     @classmethod
@@ -49,7 +49,7 @@ class Invoker:
         onboarding.onboard(directory, core_url, observe=observe, **options)
         return cls(directory, observe=observe)
 
-    def discover(self) -> list[Service]:
+    def discover(self) -> list[DiscoveredApi]:
         with self.folder.changing() as record:
             return self._discover(record)
 
@@ -98,13 +98,13 @@ class Invoker:
 
     def offboard(self) -> None:
         """End the onboarding, and delete its key, certificate and tokens."""
-        self._core.ask("offboard", "DELETE", f"{self._core_url}{onboarding.INVOKERS}/{self._in_path}")
+        self._ccf.ask("offboard", "DELETE", f"{self._ccf_url}{onboarding.INVOKERS}/{self._in_path}")
         self.folder.clear()
 
-    def _discover(self, record: Record) -> list[Service]:
-        url = f"{self._core_url}/service-apis/v1/allServiceAPIs?api-invoker-id={self._in_path}"
+    def _discover(self, record: Record) -> list[DiscoveredApi]:
+        url = f"{self._ccf_url}/service-apis/v1/allServiceAPIs?api-invoker-id={self._in_path}"
         try:
-            descriptions = self._core.ask("discover", "GET", url).get("serviceAPIDescriptions") or ()
+            descriptions = self._ccf.ask("discover", "GET", url).get("serviceAPIDescriptions") or ()
         except InvokerError as error:
             # OpenCAPIF says "nothing found" with a 404.
             if error.status != 404:
@@ -115,8 +115,8 @@ class Invoker:
 
     def _locate(
         self, record: Record, target: str, aef_id: str | None, root: str | None
-    ) -> tuple[Service, str]:
-        def search() -> tuple[Service, str] | None:
+    ) -> tuple[DiscoveredApi, str]:
+        def search() -> tuple[DiscoveredApi, str] | None:
             return locate(
                 [known for known in record.services if aef_id in (None, known.aef_id)], target, root
             )
@@ -131,7 +131,7 @@ class Invoker:
         return found
 
     def _negotiate(
-        self, record: Record, wanted: Sequence[Service], method: str, *, again: bool = True
+        self, record: Record, wanted: Sequence[DiscoveredApi], method: str, *, again: bool = True
     ) -> None:
         """An update replaces the whole context, so what is there already is asked for as well.
 
@@ -170,27 +170,27 @@ class Invoker:
 
     def _put_context(self, body: dict[str, Any], *, exists: bool) -> None:
         """OpenCAPIF refuses to update a context that is missing (404), or to PUT one again (403)."""
-        url = f"{self._core_url}/capif-security/v1/trustedInvokers/{self._in_path}"
+        url = f"{self._ccf_url}/capif-security/v1/trustedInvokers/{self._in_path}"
         update, create = ("POST", f"{url}/update"), ("PUT", url)
         first, second = (update, create) if exists else (create, update)
         try:
-            self._core.ask("security context", *first, json=body)
+            self._ccf.ask("security context", *first, json=body)
         except InvokerError as error:
             if error.status != (404 if exists else 403):
                 raise
             try:
-                self._core.ask("security context", *second, json=body)
+                self._ccf.ask("security context", *second, json=body)
             except InvokerError as other:
                 raise (other if exists else error) from None
 
-    def _new_token(self, record: Record, wanted: Sequence[Service]) -> str:
+    def _new_token(self, record: Record, wanted: Sequence[DiscoveredApi]) -> str:
         self._negotiate(record, wanted, "OAUTH")
         scope = format_scope(_grants(wanted))
         form = {"grant_type": "client_credentials", "client_id": self.id, "scope": scope}
         if record.secret:
             form["client_secret"] = record.secret
-        url, now = f"{self._core_url}/capif-security/v1/securities/{self._in_path}/token", time.time()
-        answer = self._core.ask("token", "POST", url, data=form)
+        url, now = f"{self._ccf_url}/capif-security/v1/securities/{self._in_path}/token", time.time()
+        answer = self._ccf.ask("token", "POST", url, data=form)
         value, lifetime = onboarding.text_member(answer, "access_token", "token"), answer.get("expires_in")
         record.tokens = {known: token for known, token in record.tokens.items() if token.expires > now}
         record.tokens[scope] = Token(
@@ -210,7 +210,7 @@ class Invoker:
         return self._aefs[certified].send("call", method, url, headers={**headers, **credential}, **body)
 
 
-def _chosen(record: Record, names: Sequence[str], aef_id: str | None) -> list[Service]:
+def _chosen(record: Record, names: Sequence[str], aef_id: str | None) -> list[DiscoveredApi]:
     usable = [
         service
         for service in record.services
@@ -223,14 +223,14 @@ def _chosen(record: Record, names: Sequence[str], aef_id: str | None) -> list[Se
     return [service for service in usable if not names or service.name in names]
 
 
-def _grants(services: Sequence[Service]) -> dict[str, set[str]]:
+def _grants(services: Sequence[DiscoveredApi]) -> dict[str, set[str]]:
     grants: dict[str, set[str]] = {}
     for service in services:
         grants.setdefault(service.aef_id, set()).add(service.name)
     return grants
 
 
-def _cached(record: Record, wanted: Sequence[Service]) -> str | None:
+def _cached(record: Record, wanted: Sequence[DiscoveredApi]) -> str | None:
     """Never one that is good at a further AEF, as the receiver could spend it there."""
     grants = _grants(wanted)
     for scope, token in reversed(record.tokens.items()):

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from nefgate.capif.certificates import write_private
 from nefgate.capif.invoker.errors import InvokerError
-from nefgate.capif.invoker.services import Service
+from nefgate.capif.invoker.services import DiscoveredApi
 
 
 class Token(BaseModel):
@@ -26,7 +26,7 @@ class Record(BaseModel):
     """Whether the core is checked against `ca.crt` alone, without the system's roots."""
     secret: str | None = None
     """O-RAN's core authenticates by this instead of a certificate."""
-    services: list[Service] = []
+    services: list[DiscoveredApi] = []
     """As last discovered."""
     context: dict[str, dict[str, str]] = {}
     """The security method in force, by AEF id and API id."""

@@ -10,7 +10,7 @@ from nefgate.capif.interfaces import api_roots, offered_methods
 from nefgate.capif.invoker.errors import InvokerError
 
 
-class Service(BaseModel, frozen=True):
+class DiscoveredApi(BaseModel, frozen=True):
     """One version of one API at one AEF."""
 
     name: str
@@ -29,12 +29,12 @@ class Service(BaseModel, frozen=True):
         return self.roots[0] + self.path
 
 
-def services_of(description: Any) -> Iterator[Service]:
+def services_of(description: Any) -> Iterator[DiscoveredApi]:
     """Other providers' descriptions may be broken; what cannot be read is passed over."""
     try:
         for profile in description.get("aefProfiles") or ():
             for version in profile["versions"] if (roots := api_roots(profile)) else ():
-                yield Service(
+                yield DiscoveredApi(
                     name=description["apiName"],
                     api_id=description["apiId"],
                     aef_id=profile["aefId"],
@@ -47,8 +47,8 @@ def services_of(description: Any) -> Iterator[Service]:
 
 
 def locate(
-    services: Sequence[Service], target: str, api_root: str | None = None
-) -> tuple[Service, str] | None:
+    services: Sequence[DiscoveredApi], target: str, api_root: str | None = None
+) -> tuple[DiscoveredApi, str] | None:
     """The API that a path or a URL is in, and the URL to call.
 
     That URL always starts at a discovered root, or at `api_root`, so a token goes nowhere else.

@@ -1,4 +1,4 @@
-"""Many calls to a core, a few at a time."""
+"""Many calls to a CAPIF core, a few at a time."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable

@@ -1,4 +1,4 @@
-"""Connections to a core, one pool for each certificate that a provider holds."""
+"""Connections to a CAPIF core, one pool for each certificate that a provider holds."""
 
 import asyncio
 import ssl

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
+from nefgate.capif.provider.access import Allowance, Entry, read_allowances, read_context
 from nefgate.capif.provider.client import CcfClient, segment
-from nefgate.capif.provider.standing import Allowance, Entry, read_allowances, read_context
 from nefgate.capif.tokens import is_invoker_id
 
 EVENTS = (

@@ -1,4 +1,4 @@
-"""The API publishing function: making the core's list equal ours (TS 29.222 8.2)."""
+"""The API publishing function: making the CAPIF core's list equal ours (TS 29.222 8.2)."""
 
 import ipaddress
 import re

@@ -1,4 +1,4 @@
-"""What a core gives a provider. Nothing of it can be read back, so all of it is kept."""
+"""What a CAPIF core gives a provider. Nothing of it can be read back, so all of it is kept."""
 
 from typing import Literal
 

@@ -1,4 +1,4 @@
-"""One bounded HTTP exchange with a core or an issuer."""
+"""One bounded HTTP exchange with a CAPIF core or an issuer."""
 
 import asyncio
 from collections.abc import Iterable

@@ -38,14 +38,14 @@ class Explainer:
         self._policies = policies
         self._limits = limits
         self._path_prefix = path_prefix
-        self._places = asyncio.Semaphore(MAX_AT_ONCE)
+        self._running = asyncio.Semaphore(MAX_AT_ONCE)
 
     async def answer(self, request: Request) -> dict[str, Any]:
         question = await self._read(request)
-        if self._places.locked():
+        if self._running.locked():
             detail = "Other requests are being explained. Try again shortly."
             raise Problem(503, "CONSOLE_UNAVAILABLE", detail, headers={"retry-after": "1"})
-        async with self._places:
+        async with self._running:
             return await asyncio.to_thread(self._explain, question)
 
     async def _read(self, request: Request) -> dict[str, Any]:

@@ -67,7 +67,7 @@ class Overview:
             raise Problem(503, "NOT_READY", "The gateway is starting or stopping.")
         seen = [row["af"] for row in refused if row["af"]]
         if self._capif:
-            seen += self._capif.ledger.standings
+            seen += self._capif.shared.invokers
         if view.afs not in policy.afs and any(row["used"] for row in await self._usage(view.afs) or ()):
             seen.append(view.afs)
         names = await asyncio.to_thread(_choose, policy, seen, totals, view)

@@ -16,7 +16,7 @@ from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.limits.limiter import Limiter
 from nefgate.gateway.notifications.service import Notifications
 from nefgate.gateway.policy_source import PolicySource
-from nefgate.gateway.server.reload import Reloader, Watch
+from nefgate.gateway.server.reload import FileWatch, Reloader
 from nefgate.gateway.state.store import Store
 from nefgate.gateway.validation.service import Validator
 
@@ -142,7 +142,7 @@ def _notifications(status: dict[str, Any]) -> Part:
     return _part("Notifications", "warning" if late else "ok", summary, status)
 
 
-def _reloads(watches: Sequence[Watch]) -> Part:
+def _reloads(watches: Sequence[FileWatch]) -> Part:
     facts = {watch.name: _reload_error(watch) if watch.error else "loaded" for watch in watches}
     if broken := [watch.name for watch in watches if watch.error]:
         summary = f"Not reloaded: {', '.join(broken)}. The last good state is serving"
@@ -150,7 +150,7 @@ def _reloads(watches: Sequence[Watch]) -> Part:
     return _part("Reloads", "ok", "No failed reload", facts)
 
 
-def _reload_error(watch: Watch) -> str:
+def _reload_error(watch: FileWatch) -> str:
     """The message may quote the file."""
     if watch.name == "identities":
         return "see the log, or run nefgate check"

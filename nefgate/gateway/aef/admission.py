@@ -4,17 +4,17 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from nefgate.capif.provider.standing import Allowance, Standing
+from nefgate.capif.provider.access import Allowance, InvokerAccess
 from nefgate.common.problems import Problem
-from nefgate.gateway.aef.ledger import Ledger
-from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.aef.lookups import Lookups
 from nefgate.gateway.aef.settings import CapifSettings
+from nefgate.gateway.aef.shared_state import SharedState
 
 # OpenCAPIF writes a policy some time after the context that causes it.
 LATE_POLICY_PAUSES = (0.1, 0.2, 0.4, 0.4, 0.4)
 
-_UNKNOWN = Standing()
+_UNKNOWN = InvokerAccess()
 _UNLIMITED = Allowance()
 
 
@@ -25,18 +25,18 @@ class CapifLimits(NamedTuple):
 
 
 class Admission:
-    def __init__(self, settings: CapifSettings, link: Link, ledger: Ledger, lookups: Lookups) -> None:
+    def __init__(self, settings: CapifSettings, link: CcfLink, shared: SharedState, lookups: Lookups) -> None:
         self._settings = settings
         self._link = link
-        self._ledger = ledger
+        self._shared = shared
         self._lookups = lookups
 
     @property
     def stale(self) -> bool:
-        return time.time() - self._ledger.confirmed > self._settings.max_stale
+        return time.time() - self._shared.confirmed > self._settings.max_stale
 
-    def standing(self, invoker: str) -> Standing:
-        return self._ledger.standings.get(invoker, _UNKNOWN)
+    def access(self, invoker: str) -> InvokerAccess:
+        return self._shared.invokers.get(invoker, _UNKNOWN)
 
     async def check_context(self, invoker: str, api: str, method: str) -> None:
         api_id = self._api_id(api)
@@ -48,13 +48,13 @@ class Admission:
 
         answered = await self._lookups.ask((invoker, None), api_id, found)
         if (fault := self._context_fault(invoker, api_id, method)) is not None:
-            raise fault if answered or invoker in self._ledger.standings else unavailable()
+            raise fault if answered or invoker in self._shared.invokers else unavailable()
 
     def _context_fault(self, invoker: str, api_id: str, method: str) -> Problem | None:
-        standing = self.standing(invoker)
-        if (entry := standing.entry(api_id)) is None:
+        access = self.access(invoker)
+        if (entry := access.entry(api_id)) is None:
             return no_context()
-        if api_id in standing.revoked:
+        if api_id in access.revoked:
             detail = "The CAPIF core has revoked this invoker's authorization for this API."
             return Problem(403, "CAPIF_AUTHORIZATION_REVOKED", detail)
         if method not in entry.methods or method not in self._settings.security_methods:
@@ -69,7 +69,7 @@ class Admission:
         if (allowance := self._allowance(invoker, api_id)) is None:
 
             def settled() -> bool:
-                in_context = self.standing(invoker).entry(api_id) is not None
+                in_context = self.access(invoker).entry(api_id) is not None
                 return not in_context or self._allowance(invoker, api_id) is not None
 
             answered = await self._lookups.ask((invoker, api_id), api_id, settled, LATE_POLICY_PAUSES)
@@ -87,7 +87,7 @@ class Admission:
     def _allowance(self, invoker: str, api_id: str) -> Allowance | None:
         if not self._settings.policy_api:
             return _UNLIMITED
-        return self.standing(invoker).allowances.get(api_id)
+        return self.access(invoker).allowances.get(api_id)
 
     def _allows_no_call(self, allowance: Allowance) -> bool:
         return allowance.per_second == 0 or (
@@ -113,18 +113,18 @@ class Admission:
         for invoker in invokers:
             if found():
                 return
-            if self.standing(invoker).offboarded is None:
+            if self.access(invoker).offboarded is None:
                 # Its own key: a request that joined this question would not wait for a late policy.
                 answered = await self._lookups.ask((invoker, f"(notify) {api_id}"), api_id, found)
-                certain = certain and (answered or invoker in self._ledger.standings)
+                certain = certain and (answered or invoker in self._shared.invokers)
         if not found():
             detail = "The CAPIF core admits none of the AF's invokers to this API."
             raise Problem(403, "CAPIF_NOT_ADMITTED", detail) if certain else unavailable()
 
     def _is_member(self, invoker: str, api_id: str) -> bool:
         """The security method, the rates and a pause between time ranges concern calls only."""
-        standing, allowance = self.standing(invoker), self._allowance(invoker, api_id)
-        if not standing.entry(api_id) or api_id in standing.revoked or allowance is None:
+        access, allowance = self.access(invoker), self._allowance(invoker, api_id)
+        if not access.entry(api_id) or api_id in access.revoked or allowance is None:
             return False
         return not self._allows_no_call(allowance) and not allowance.ended_by(time.time())
 

@@ -9,7 +9,7 @@ from nefgate.common import tls
 from nefgate.common.problems import Problem
 from nefgate.gateway.aef import psk
 from nefgate.gateway.aef.admission import Admission
-from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.aef.lookups import Lookups
 from nefgate.gateway.aef.settings import CapifSettings
 from nefgate.gateway.credentials import refusals
@@ -18,7 +18,9 @@ from nefgate.gateway.server.peer import Peer
 
 
 class Connections:
-    def __init__(self, settings: CapifSettings, link: Link, admission: Admission, lookups: Lookups) -> None:
+    def __init__(
+        self, settings: CapifSettings, link: CcfLink, admission: Admission, lookups: Lookups
+    ) -> None:
         self._settings = settings
         self._link = link
         self._admission = admission
@@ -48,7 +50,7 @@ class Connections:
             raise refusals.bad_certificate()
         return Caller(invoker, "PKI")
 
-    def is_core(self, peer: Peer) -> bool:
+    def is_ccf(self, peer: Peer) -> bool:
         name = self._link.holders.name(peer.certificate) if peer.certificate else None
         return name is not None and any(fnmatchcase(name, each) for each in self._settings.core_names)
 
@@ -63,7 +65,7 @@ class Connections:
 
     def _keys(self, invoker: str) -> dict[str, str]:
         return {
-            api_id: each.psk for api_id, each in self._admission.standing(invoker).context.items() if each.psk
+            api_id: each.psk for api_id, each in self._admission.access(invoker).context.items() if each.psk
         }
 
     def _find_key(self, identity: str) -> psk.Proof | None:

@@ -1,4 +1,4 @@
-"""The subscription to the core's events, one for each address at which gateways listen."""
+"""The subscription to the CAPIF core's events, one for each address at which gateways listen."""
 
 import socket
 import time
@@ -11,7 +11,7 @@ from starlette.requests import Request
 from nefgate.capif.provider import exposure
 from nefgate.common.bodies import read_request
 from nefgate.common.problems import Problem
-from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.state.store import Store
 
 PATH = "/capif-events"
@@ -26,7 +26,7 @@ async def callback_secret(store: Store) -> str:
     return (await store.secret("capif-events")).hex()
 
 
-async def keep_subscribed(store: Store, link: Link, internal_url: str, state_directory: Path) -> None:
+async def keep_subscribed(store: Store, link: CcfLink, internal_url: str, state_directory: Path) -> None:
     """Call in the registrar's turn. A core neither lists subscriptions nor detects a repeat."""
     now = time.time()
     node = f"{socket.gethostname()}:{state_directory}"

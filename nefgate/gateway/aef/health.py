@@ -1,4 +1,4 @@
-"""The state of the link with the core, for metrics, the console and `nefgate capif status`."""
+"""The state of the link with the CAPIF core, for metrics, the console and `nefgate capif status`."""
 
 import time
 from datetime import UTC, datetime
@@ -6,9 +6,9 @@ from typing import Any
 
 from prometheus_client import Gauge
 
-from nefgate.gateway.aef.ledger import Ledger
-from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.aef.settings import CapifSettings
+from nefgate.gateway.aef.shared_state import SharedState
 
 UP = Gauge(
     "nefgate_capif_up", "Whether the latest poll of the CAPIF core succeeded.", multiprocess_mode="livemin"
@@ -31,14 +31,14 @@ INVOKERS = Gauge(
 )
 
 
-def report(settings: CapifSettings, link: Link, ledger: Ledger) -> dict[str, Any]:
+def report(settings: CapifSettings, link: CcfLink, shared: SharedState) -> dict[str, Any]:
     registration = link.registration
     if registration is None:
         state = "unregistered"
-    elif time.time() - ledger.confirmed > settings.max_stale:
+    elif time.time() - shared.confirmed > settings.max_stale:
         state = "stale"
     else:
-        state = "degraded" if ledger.error else "ok"
+        state = "degraded" if shared.error else "ok"
     functions = registration.functions if registration else {}
     return {
         "state": state,
@@ -49,14 +49,14 @@ def report(settings: CapifSettings, link: Link, ledger: Ledger) -> dict[str, Any
         "provider_id": registration.domain_id if registration else None,
         "security_methods": list(settings.security_methods),
         "published_apis": len(link.api_ids),
-        "invokers": sum(1 for standing in ledger.standings.values() if standing.context),
-        "last_success": _time(ledger.confirmed) if ledger.confirmed else None,
-        "serves_until": _time(ledger.confirmed + settings.max_stale) if ledger.confirmed else None,
+        "invokers": sum(1 for access in shared.invokers.values() if access.context),
+        "last_success": _time(shared.confirmed) if shared.confirmed else None,
+        "serves_until": _time(shared.confirmed + settings.max_stale) if shared.confirmed else None,
         "certificates_expire": {
             role: _time(validity[1]) for role, each in functions.items() if (validity := each.validity())
         },
         "renewal_unfinished": list(registration.renewing) if registration else [],
-        "error": ledger.error,
+        "error": shared.error,
     }
 
 

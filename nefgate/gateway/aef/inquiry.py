@@ -1,4 +1,4 @@
-"""Asking the core about invokers, and recording what it says."""
+"""Asking the CAPIF core about invokers, and recording what it says."""
 
 import asyncio
 import time
@@ -7,79 +7,79 @@ from dataclasses import replace
 
 from nefgate.capif.errors import CcfError
 from nefgate.capif.provider import exposure
+from nefgate.capif.provider.access import Allowance, InvokerAccess
 from nefgate.capif.provider.batches import for_each
-from nefgate.capif.provider.standing import Allowance, Standing
-from nefgate.gateway.aef.ledger import Ledger
-from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.link import CcfLink
+from nefgate.gateway.aef.shared_state import SharedState
 
-_UNKNOWN = Standing()
+_UNKNOWN = InvokerAccess()
 _BETWEEN_PAUSES = 200
 
 
 class Inquiry:
-    def __init__(self, link: Link, ledger: Ledger, *, policy_api: bool) -> None:
+    def __init__(self, link: CcfLink, shared: SharedState, *, policy_api: bool) -> None:
         self._link = link
-        self._ledger = ledger
+        self._shared = shared
         self._policy_api = policy_api
 
     async def invoker(self, invoker: str, api_ids: Collection[str] = ()) -> None:
         """Its security context, and its policy for these APIs."""
         await self._ask(invoker, api_ids)
-        if invoker in self._ledger.unsaved and self._ledger.store.healthy:
+        if invoker in self._shared.unsaved and self._shared.store.healthy:
             await self._ask(invoker, api_ids)  # another answer came between; which is newer is unknown
 
     async def _ask(self, invoker: str, api_ids: Collection[str]) -> None:
-        ledger, client = self._ledger, self._link.client
-        mark, old = ledger.mark(), ledger.standings.get(invoker)
+        shared, client = self._shared, self._link.client
+        mark, old = shared.mark(), shared.invokers.get(invoker)
         context = await exposure.security_context(client, invoker, self._link.own_ids)
         if old is None and not context:
-            ledger.unsaved.discard(invoker)
+            shared.unsaved.discard(invoker)
             return  # other providers' invokers, and ids that somebody made up, take no room
         old = old or _UNKNOWN
         if context is None:
-            await ledger.record({invoker: Standing(offboarded=old.offboarded or time.time())}, mark)
+            await shared.record({invoker: InvokerAccess(offboarded=old.offboarded or time.time())}, mark)
             return
-        listed = Standing(context)
+        listed = InvokerAccess(context)
         allowances = {api_id: each for api_id, each in old.allowances.items() if listed.entry(api_id)}
         revoked = {api_id for api_id in old.revoked if listed.entry(api_id)}
         for api_id in api_ids if self._policy_api else ():
             if listed.entry(api_id):
                 _put(allowances, api_id, (await exposure.allowances(client, api_id, invoker)).get(invoker))
-        await ledger.record({invoker: Standing(context, allowances, frozenset(revoked))}, mark)
+        await shared.record({invoker: InvokerAccess(context, allowances, frozenset(revoked))}, mark)
 
     async def invokers(self, invokers: Iterable[str], *, policies: bool) -> tuple[int, list[CcfError]]:
         """Several contexts, and the policies held so far if asked. How many were read, and the failures."""
 
         async def one(invoker: str) -> None:
-            held = self._ledger.standings.get(invoker, _UNKNOWN).allowances
+            held = self._shared.invokers.get(invoker, _UNKNOWN).allowances
             await self.invoker(invoker, list(held) if policies else ())
 
         done, failures = await for_each(invokers, one)
         return len(done), failures
 
     def apis_in_use(self) -> set[str]:
-        held = {api_id for standing in self._ledger.standings.values() for api_id in standing.allowances}
+        held = {api_id for access in self._shared.invokers.values() for api_id in access.allowances}
         return held & self._link.own_ids
 
     async def policies(self, api_ids: Collection[str]) -> tuple[set[str], list[CcfError]]:
         """One call for each API covers every invoker. The invokers that lost a policy, and the failures."""
-        ledger, client = self._ledger, self._link.client
-        mark = ledger.mark()
+        shared, client = self._shared, self._link.client
+        mark = shared.mark()
         lists, failures = await for_each(api_ids, lambda api_id: exposure.allowances(client, api_id))
-        news: dict[str, Standing] = {}
+        updates: dict[str, InvokerAccess] = {}
         losers = set()
-        for number, (invoker, standing) in enumerate(list(ledger.standings.items()) if lists else (), 1):
+        for number, (invoker, access) in enumerate(list(shared.invokers.items()) if lists else (), 1):
             if number % _BETWEEN_PAUSES == 0:
                 await asyncio.sleep(0)
-            allowances = dict(standing.allowances)
+            allowances = dict(access.allowances)
             for api_id, listing in lists.items():
-                _put(allowances, api_id, listing.get(invoker) if standing.entry(api_id) else None)
-            if allowances != standing.allowances:
-                lost = standing.allowances.keys() - allowances.keys()
-                news[invoker] = replace(standing, allowances=allowances, revoked=standing.revoked - lost)
+                _put(allowances, api_id, listing.get(invoker) if access.entry(api_id) else None)
+            if allowances != access.allowances:
+                lost = access.allowances.keys() - allowances.keys()
+                updates[invoker] = replace(access, allowances=allowances, revoked=access.revoked - lost)
                 if lost:
                     losers.add(invoker)
-        await ledger.record(news, mark)
+        await shared.record(updates, mark)
         return losers, failures
 
 

@@ -1,4 +1,4 @@
-"""Invocation logs for the core: batched, off the request path, and free of subscriber data."""
+"""Invocation logs for the CAPIF core: batched, off the request path, and free of subscriber data."""
 
 import logging
 import time
@@ -10,7 +10,7 @@ from prometheus_client import Counter
 
 from nefgate.capif.errors import CcfError
 from nefgate.capif.provider import exposure
-from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.catalogue.model import Operation
 
 log = logging.getLogger(__name__)
@@ -60,7 +60,7 @@ class Invocation(NamedTuple):
 
 
 class InvocationLog:
-    def __init__(self, link: Link, capacity: int = CAPACITY) -> None:
+    def __init__(self, link: CcfLink, capacity: int = CAPACITY) -> None:
         self.waiting = 0
         self._link = link
         self._capacity = capacity

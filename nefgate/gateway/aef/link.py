@@ -1,4 +1,4 @@
-"""This process's view of the registration, and its connections to the core."""
+"""This process's view of the registration, and its connections to the CAPIF core."""
 
 import asyncio
 import logging
@@ -27,16 +27,16 @@ _LOOPBACK = dict.fromkeys(("127.0.0.1", "localhost", "0.0.0.0", ""), "127.0.0.1"
 def endpoint_of(settings: CapifSettings, scratch: Path) -> Endpoint:
     """Reads the CA file. An embedded core has none until it has first started."""
     url, ca = settings.url or "", settings.ca
-    if core := settings.embedded:
+    if embedded := settings.embedded:
         # Its public name may lead to a load balancer, which sends nothing here until we are ready.
-        local = _LOOPBACK.get(core.host)
-        url = f"https://{local}:{core.port}" if local else core.public_url
-        ca = core.directory / "ca.crt"
+        local = _LOOPBACK.get(embedded.host)
+        url = f"https://{local}:{embedded.port}" if local else embedded.public_url
+        ca = embedded.directory / "ca.crt"
         ca = ca if ca.exists() else None
     return Endpoint(url, read_authorities(ca) if ca else None, settings.timeout, scratch)
 
 
-class Link:
+class CcfLink:
     def __init__(self, endpoint: Endpoint, changed: Callable[[], None] = lambda: None) -> None:
         self.endpoint = endpoint
         self.registration: Registration | None = None

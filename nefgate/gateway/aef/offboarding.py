@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from nefgate.capif.errors import CcfError
 from nefgate.capif.provider import exposure, publishing
-from nefgate.gateway.aef.ledger import Ledger
-from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.link import CcfLink
+from nefgate.gateway.aef.shared_state import SharedState
 from nefgate.gateway.policy_source import PolicySource
 from nefgate.gateway.state.store import Store
 
@@ -21,8 +21,8 @@ class Offboarding:
         self,
         store: Store,
         policies: PolicySource,
-        link: Link,
-        ledger: Ledger,
+        link: CcfLink,
+        shared: SharedState,
         release_af: Callable[[str], Awaitable[None]],
         release_after: float | None,
     ) -> None:
@@ -30,16 +30,16 @@ class Offboarding:
         self._policies = policies
         self._release_af = release_af
         self._link = link
-        self._ledger = ledger
+        self._shared = shared
         self._release_after = release_after
 
     async def tend(self) -> None:
         before = time.time() - (self._release_after or 0)
-        standings = self._ledger.standings.items()
-        due = [invoker for invoker, each in standings if each.offboarded and each.offboarded <= before]
+        invokers = self._shared.invokers.items()
+        due = [invoker for invoker, each in invokers if each.offboarded and each.offboarded <= before]
         failure: Exception | None = None
         for invoker in due:
-            if self._ledger.error or not await self._store.claim("capif/offboarding", 10):
+            if self._shared.error or not await self._store.claim("capif/offboarding", 10):
                 return
             try:
                 with suppress(CcfError):
@@ -50,8 +50,8 @@ class Offboarding:
             raise failure
 
     async def _settle(self, invoker: str) -> None:
-        mark, standing = self._ledger.mark(), self._ledger.standings.get(invoker)
-        if standing is None or standing.offboarded is None:
+        mark, access = self._shared.mark(), self._shared.invokers.get(invoker)
+        if access is None or access.offboarded is None:
             return
         af = self._policies.current.af_of(invoker)
         if af is not None and self._release_after is not None:
@@ -62,7 +62,7 @@ class Offboarding:
                 await self._release_af(af.id)
             else:
                 return  # the policy changed while the core was asked
-        await self._ledger.record({invoker: replace(standing, released=True)}, mark)
+        await self._shared.record({invoker: replace(access, released=True)}, mark)
 
     async def _all_gone(self, invokers: set[str]) -> bool:
         client = self._link.client

@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 
 from nefgate.common.background import Background
-from nefgate.gateway.aef.ledger import Ledger
+from nefgate.gateway.aef.shared_state import SharedState
 from nefgate.gateway.state.store import StoreError
 
 PAUSE_SECONDS = 1.0
@@ -14,8 +14,8 @@ PAUSE_SECONDS = 1.0
 class Pauses:
     """Requests that waited out the pause must not be judged before the revocations made during it."""
 
-    def __init__(self, ledger: Ledger, background: Background) -> None:
-        self._ledger = ledger
+    def __init__(self, shared: SharedState, background: Background) -> None:
+        self._shared = shared
         self._background = background
         self._awake = time.time()  # the monotonic clock stands still with a suspended machine
         self._catching_up: asyncio.Task[None] | None = None
@@ -38,5 +38,5 @@ class Pauses:
 
     async def _sync(self) -> None:
         with suppress(StoreError):  # without the store, the last good state serves
-            await self._ledger.sync()
+            await self._shared.sync()
         self._awake = time.time()

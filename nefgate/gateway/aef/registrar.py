@@ -14,9 +14,9 @@ from nefgate.capif.provider import management, publishing
 from nefgate.capif.provider.client import CcfClient
 from nefgate.capif.provider.registration import ROLES, Registration, Role
 from nefgate.gateway.aef.descriptions import descriptions
-from nefgate.gateway.aef.ledger import Ledger
-from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.aef.settings import CapifSettings
+from nefgate.gateway.aef.shared_state import SharedState
 from nefgate.gateway.catalogue.served import ServedApis
 from nefgate.gateway.state.store import Store, StoreError
 
@@ -34,8 +34,8 @@ class Registrar:
         api_root: str,
         served: ServedApis,
         store: Store,
-        link: Link,
-        ledger: Ledger,
+        link: CcfLink,
+        shared: SharedState,
         embedded: Ccf | None,
     ) -> None:
         self._api_root = api_root
@@ -44,14 +44,14 @@ class Registrar:
         self._embedded = embedded
         self._settings = settings
         self._link = link
-        self._ledger = ledger
+        self._shared = shared
         self._unfinished: set[asyncio.Task[None]] = set()
 
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:
         """One process at a time changes anything at the core, and starts from the latest state."""
         async with self._store.lock("capif/registration", wait=120):
-            await self._ledger.sync()
+            await self._shared.sync()
             yield
 
     async def register(self) -> None:
@@ -131,7 +131,7 @@ class Registrar:
             except CcfError as error:
                 raise disowned(error) from None
             if (registration := self._link.registration) and api_ids != registration.api_ids:
-                await self._ledger.register(registration.model_copy(update={"api_ids": api_ids}))
+                await self._shared.register(registration.model_copy(update={"api_ids": api_ids}))
             if failures:
                 raise failures[0]
 
@@ -154,12 +154,12 @@ class Registrar:
         # New keys on every attempt: OpenCAPIF certifies only a request that differs from the one it holds.
         fresh = await management.new_functions(registration.name, roles)
         others = tuple(role for role in registration.renewing if role not in roles)
-        await self._ledger.register(registration.model_copy(update={"renewing": others + roles}))
+        await self._shared.register(registration.model_copy(update={"renewing": others + roles}))
         try:
             renewed = await management.renew(self._link.client, registration, fresh)
         except CcfError as error:
             if error.had_no_effect:
-                await self._ledger.register(registration)
+                await self._shared.register(registration)
             if "AMF" in registration.renewing and error.status in (401, 403):
                 raise CcfError(
                     f"{error}. The core replaced the AMF's certificate and its answer was lost. The APIs "
@@ -172,18 +172,18 @@ class Registrar:
             await management.use_certificate(self._link.client)
         log.info("renewed the CAPIF certificate of the %s", " and ".join(roles))
 
-    async def withdraw(self, *, tell_core: bool) -> None:
+    async def withdraw(self, *, tell_ccf: bool) -> None:
         async with self.turn():
-            if tell_core and (registration := self._link.registration):
+            if tell_ccf and (registration := self._link.registration):
                 await management.deregister(self._link.client, registration)
-            await self._ledger.register(None, anew=True)
+            await self._shared.register(None, anew=True)
             await self._store.delete(DRAFT)
 
     async def _save(self, registration: Registration, *, anew: bool = False) -> None:
         """The core will not say it again, so a passing fault of the store must not lose it."""
         for _ in range(_SAVE_ATTEMPTS):
             try:
-                return await self._ledger.register(registration, anew=anew)
+                return await self._shared.register(registration, anew=anew)
             except StoreError:
                 await asyncio.sleep(1)
         raise StoreError("the CAPIF certificates could not be saved")

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from nefgate.capif.provider.standing import Standing
+from nefgate.capif.provider.access import InvokerAccess
 from nefgate.capif.tokens import is_invoker_id
 from nefgate.common.problems import Problem
 from nefgate.gateway.aef.admission import Admission, no_context, unavailable
 from nefgate.gateway.aef.connections import Connections
-from nefgate.gateway.aef.ledger import Ledger
-from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.aef.lookups import Lookups
+from nefgate.gateway.aef.shared_state import SharedState
 from nefgate.gateway.exchange import Caller
 from nefgate.gateway.server.peer import Peer
 from nefgate.gateway.state.store import StoreError
@@ -18,10 +18,15 @@ from nefgate.gateway.state.store import StoreError
 
 class AefSecurity:
     def __init__(
-        self, link: Link, ledger: Ledger, lookups: Lookups, admission: Admission, connections: Connections
+        self,
+        link: CcfLink,
+        shared: SharedState,
+        lookups: Lookups,
+        admission: Admission,
+        connections: Connections,
     ) -> None:
         self._link = link
-        self._ledger = ledger
+        self._shared = shared
         self._lookups = lookups
         self._admission = admission
         self._connections = connections
@@ -34,13 +39,13 @@ class AefSecurity:
                 403, "CAPIF_INVOKER_MISMATCH", "An invoker may ask only about its own apiInvokerId."
             )
         answered = await self._lookups.refresh(invoker)
-        if self._admission.stale or not (answered or invoker in self._ledger.standings):
+        if self._admission.stale or not (answered or invoker in self._shared.invokers):
             raise unavailable()
-        if not self._admission.standing(invoker).context:
+        if not self._admission.access(invoker).context:
             raise no_context()
 
     def check_may_revoke(self, peer: Peer) -> None:
-        if not self._connections.is_core(peer):
+        if not self._connections.is_ccf(peer):
             detail = "Only the CAPIF core, by its client certificate, may revoke an authorization."
             raise Problem(403, "CAPIF_NOT_THE_CORE", detail)
 
@@ -56,11 +61,11 @@ class AefSecurity:
 
     async def _revoke(self, invoker: str, api_ids: frozenset[str]) -> None:
         for _ in range(3):
-            await self._ledger.sync()
-            standing = self._ledger.standings.get(invoker, Standing())
-            revoked = replace(standing, revoked=standing.revoked | api_ids)
-            await self._ledger.record({invoker: revoked}, self._ledger.mark())
-            if invoker not in self._ledger.unsaved:
+            await self._shared.sync()
+            access = self._shared.invokers.get(invoker, InvokerAccess())
+            revoked = replace(access, revoked=access.revoked | api_ids)
+            await self._shared.record({invoker: revoked}, self._shared.mark())
+            if invoker not in self._shared.unsaved:
                 return
         raise StoreError("a revocation could not be shared")
 

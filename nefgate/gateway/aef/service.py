@@ -28,17 +28,17 @@ from nefgate.gateway.aef.admission import Admission, CapifLimits
 from nefgate.gateway.aef.connections import Connections
 from nefgate.gateway.aef.descriptions import invocable
 from nefgate.gateway.aef.inquiry import Inquiry
-from nefgate.gateway.aef.ledger import Ledger
-from nefgate.gateway.aef.link import Link, endpoint_of
+from nefgate.gateway.aef.jobs import Jobs
+from nefgate.gateway.aef.link import CcfLink, endpoint_of
 from nefgate.gateway.aef.lookups import Lookups
 from nefgate.gateway.aef.offboarding import Offboarding
 from nefgate.gateway.aef.pauses import Pauses
+from nefgate.gateway.aef.poller import Poller
 from nefgate.gateway.aef.registrar import Registrar
 from nefgate.gateway.aef.security import AefSecurity
 from nefgate.gateway.aef.settings import CapifSettings
+from nefgate.gateway.aef.shared_state import SharedState
 from nefgate.gateway.aef.token_keys import CcfKeys
-from nefgate.gateway.aef.upkeep import Upkeep
-from nefgate.gateway.aef.watch import Watch
 from nefgate.gateway.catalogue.served import ServedApis
 from nefgate.gateway.credentials.settings import TokenSettings
 from nefgate.gateway.exchange import Caller, Incoming
@@ -82,22 +82,22 @@ class CapifProvider(Service):
         self._event_secret = ""
         self._tokens_for = ""
         self._read_endpoint = partial(endpoint_of, settings, state_directory)
-        self.link = link = Link(
+        self.link = link = CcfLink(
             Endpoint("", None, settings.timeout, state_directory), self._registration_changed
         )
-        self.ledger = ledger = Ledger(store, link)
-        self._pauses = Pauses(ledger, self._background)
-        self.registrar = Registrar(settings, api_root, served, store, link, ledger, embedded)
-        inquiry = Inquiry(link, ledger, policy_api=settings.policy_api)
+        self.shared = shared = SharedState(store, link)
+        self._pauses = Pauses(shared, self._background)
+        self.registrar = Registrar(settings, api_root, served, store, link, shared, embedded)
+        inquiry = Inquiry(link, shared, policy_api=settings.policy_api)
         self._lookups = lookups = Lookups(inquiry, self._background, settings.timeout)
-        self._admission = admission = Admission(settings, link, ledger, lookups)
+        self._admission = admission = Admission(settings, link, shared, lookups)
         self.connections = Connections(settings, link, admission, lookups)
-        self._watch = Watch(settings, link, ledger, inquiry)
-        self._upkeep = Upkeep(link, ledger, self.registrar, self._watch, self._keep_subscribed)
-        self._offboarding = Offboarding(store, policies, link, ledger, release_af, settings.release_after)
+        self._poller = Poller(settings, link, shared, inquiry)
+        self._jobs = Jobs(link, shared, self.registrar, self._poller, self._keep_subscribed)
+        self._offboarding = Offboarding(store, policies, link, shared, release_af, settings.release_after)
         self._log = invocation_log.InvocationLog(link)
         self._token_keys = CcfKeys(link)
-        self.security = AefSecurity(link, ledger, lookups, admission, self.connections)
+        self.security = AefSecurity(link, shared, lookups, admission, self.connections)
 
     def load(self) -> None:
         if "PSK" in self.settings.security_methods and not psk.SUPPORTED:
@@ -109,10 +109,10 @@ class CapifProvider(Service):
 
     async def start(self) -> None:
         await self.reload()
-        await self.ledger.sync()
+        await self.shared.sync()
         self._event_secret = await events.callback_secret(self._store)
         every = self._background.every
-        every(SYNC_SECONDS, self.ledger.sync)
+        every(SYNC_SECONDS, self.shared.sync)
         every(SYNC_SECONDS, self._pauses.tick)
         try:
             await self._join()
@@ -120,28 +120,28 @@ class CapifProvider(Service):
             raise StartError(f"CAPIF: {error}") from None
         subscribe = self.settings.events_api and self._internal_url is not None
         self._announce(subscribe)
-        every(1, partial(self._upkeep.chores, subscribe=subscribe))
-        every(min(SYNC_SECONDS, self._watch.period), self._upkeep.poll)
-        every(0.5, self._watch.retry_unsaved)
-        every(0, self._watch.follow_hints)
+        every(1, partial(self._jobs.run_due, subscribe=subscribe))
+        every(min(SYNC_SECONDS, self._poller.period), self._jobs.poll)
+        every(0.5, self._poller.retry_unsaved)
+        every(0, self._poller.follow_hints)
         every(1, self._release_offboarded)
         every(invocation_log.FLUSH_SECONDS, self._log.flush)
         every(1, self._export)
         with suppress(TimeoutError):
             async with asyncio.timeout(self.settings.timeout if self._admission.stale else START_PATIENCE):
                 # Revocations may have been missed while no gateway ran.
-                await asyncio.gather(self._upkeep.settled.wait(), asyncio.shield(self._first_poll()))
+                await asyncio.gather(self._jobs.settled.wait(), asyncio.shield(self._first_poll()))
         await self._export()
 
     def _first_poll(self) -> asyncio.Task[None]:
-        return self._background.spawn(self._watch.poll())
+        return self._background.spawn(self._poller.poll())
 
     async def _join(self) -> None:
         """Only a gateway that has nothing to serve from needs the core in order to start."""
         if self.link.registration is None:
             await self.registrar.register()
         if not any(api.name in self.link.api_ids for api in invocable(self._served)):
-            await self._upkeep.publish()
+            await self._jobs.publish()
 
     async def _keep_subscribed(self) -> None:
         if self._internal_url:
@@ -170,15 +170,15 @@ class CapifProvider(Service):
         endpoint = await asyncio.to_thread(self._read_endpoint)
         if endpoint != self.link.endpoint:
             self.link.endpoint = endpoint
-            await self.ledger.reconnect()
+            await self.shared.reconnect()
 
     def routes(self) -> Sequence[BaseRoute]:
         return [Route(events.PATH + "/{secret}", self._event, methods=["POST"])]
 
     def status(self) -> dict[str, Any]:
         # No `ready`: when the core is down it is down for every node, and a 503 of ours says why.
-        report = health.report(self.settings, self.link, self.ledger)
-        return report | {"problems": self._upkeep.errors(), "logs_waiting": self._log.waiting}
+        report = health.report(self.settings, self.link, self.shared)
+        return report | {"problems": self._jobs.errors(), "logs_waiting": self._log.waiting}
 
     @property
     def aef_id(self) -> str:
@@ -216,8 +216,8 @@ class CapifProvider(Service):
         caller, operation = incoming.caller, incoming.operation
         if not self.settings.logging_api or caller is None or operation is None:
             return
-        standing = self.ledger.standings.get(caller.invoker)
-        if standing is not None and standing.offboarded is None:  # the core takes no others
+        access = self.shared.invokers.get(caller.invoker)
+        if access is not None and access.offboarded is None:  # the core takes no others
             seconds = time.perf_counter() - incoming.started
             self._log.add(caller.invoker, operation, status, seconds, incoming.scope.get("http_version", ""))
 
@@ -227,9 +227,9 @@ class CapifProvider(Service):
             raise Problem(404, "PATH_NOT_FOUND", "There is no such callback.")
         hint = read_hint(await events.read_notification(request))
         self._lookups.forget_misses()
-        self._watch.hint(hint)
+        self._poller.hint(hint)
         if "PSK" in self.settings.security_methods and hint.api_id in self.link.own_ids:
-            for invoker in hint.invokers - self.ledger.standings.keys():
+            for invoker in hint.invokers - self.shared.invokers.keys():
                 self._lookups.speculate(invoker)  # so that its first handshake finds its key
         return Response(status_code=204)
 
@@ -244,4 +244,4 @@ class CapifProvider(Service):
             await self._offboarding.tend()
 
     async def _export(self) -> None:
-        health.export(health.report(self.settings, self.link, self.ledger), self.ledger.confirmed)
+        health.export(health.report(self.settings, self.link, self.shared), self.shared.confirmed)

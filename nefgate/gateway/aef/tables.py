@@ -22,6 +22,6 @@ invokers = Table(
     metadata,
     Column("invoker", Text, primary_key=True),
     Column("revision", BigInteger, nullable=False, index=True),
-    Column("standing", JSON, nullable=False),
+    Column("standing", JSON, nullable=False),  # an `InvokerAccess`
     Column("forget_at", Double),
 )

@@ -1,14 +1,14 @@
-"""Finding the key that a core signs its tokens with."""
+"""Finding the key that a CAPIF core signs its tokens with."""
 
 from nefgate.capif.errors import CcfError
 from nefgate.capif.keys import Key, keys_from_pem
-from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.credentials.issuers import FetchError
 from nefgate.gateway.credentials.jwks import NoJwks, fetch_jwks
 
 
 class CcfKeys:
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: CcfLink) -> None:
         self._link = link
         self._has_jwks = False
 

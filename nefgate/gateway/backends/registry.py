@@ -17,7 +17,7 @@ from nefgate.gateway.backends.contract import Backend
 from nefgate.gateway.backends.settings import BackendSettings
 from nefgate.gateway.catalogue.model import Catalogue
 from nefgate.gateway.catalogue.served import ServedApis, ServedBy
-from nefgate.gateway.limits.capacity import Places
+from nefgate.gateway.limits.capacity import InFlightLimit
 from nefgate.gateway.loader import load_plugin
 from nefgate.gateway.service import Service
 
@@ -36,7 +36,7 @@ class Backends(Service):
         make: MakeBackend,
         catalogue: Catalogue,
         served: ServedApis,
-        places: Places,
+        in_flight: InFlightLimit,
     ) -> None:
         """`apis` is the section of that name. `load` fills `served`."""
         self._settings = settings
@@ -45,7 +45,7 @@ class Backends(Service):
         self._make = make
         self._catalogue = catalogue
         self._served = served
-        self._places = places
+        self._in_flight = in_flight
         self._relay = AcknowledgementRelay()
         self.by_name: dict[str, Backend] = {}
 
@@ -98,13 +98,13 @@ class Backends(Service):
     def type_of(self, name: str) -> str:
         return self._settings[name].type
 
-    def place(self, name: str) -> AbstractContextManager[None]:
+    def admit(self, name: str) -> AbstractContextManager[None]:
         """Hold it during a call. Raises a 503 `Problem` if too many calls wait for this backend."""
-        return self._places.place(name)
+        return self._in_flight.admit(name)
 
     async def send(self, call: Call) -> Reply:
         backend = self.for_api(call.api)
-        with self.place(backend.context.name):
+        with self.admit(backend.context.name):
             return await backend.handle(call)
 
     async def acknowledge(self, api: str, url: str, document: Any, request_id: str) -> Reply:

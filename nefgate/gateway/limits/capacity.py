@@ -9,7 +9,7 @@ from nefgate.common.problems import Problem
 IN_FLIGHT = Gauge("nefgate_requests_in_flight", "Requests in progress.", multiprocess_mode="livesum")
 
 
-class Places:
+class InFlightLimit:
     """Counts requests in progress by key, up to `size` for each."""
 
     def __init__(self, size: int, detail: str) -> None:
@@ -17,17 +17,17 @@ class Places:
         self._detail = detail
         self.taken: dict[str, int] = {}
 
-    def place(self, key: str) -> "_Place":
-        """Use in `with`. Raises a 503 `Problem` when the key has none left."""
+    def admit(self, key: str) -> "_Admitted":
+        """Use in `with`. Raises a 503 `Problem` when the key is at its limit."""
         count = self.taken.get(key, 0)
         if count >= self._size:
             raise Problem(503, "OVERLOADED", self._detail, headers={"retry-after": "1"})
         self.taken[key] = count + 1
-        return _Place(self.taken, key)
+        return _Admitted(self.taken, key)
 
 
 @dataclass(slots=True)
-class _Place:
+class _Admitted:
     taken: dict[str, int]
     key: str
 
@@ -42,12 +42,16 @@ class _Place:
 
 
 class Capacity:
-    """No one AF or hanging backend can take all of a worker's places."""
+    """Limits on requests in progress. One AF or one hanging backend gets only a part of a worker's."""
 
     def __init__(self, size: int) -> None:
-        self.worker = Places(size, "The gateway is at capacity. Try again shortly.")
-        self.backends = Places(size // 2, "Too many requests are waiting for the network. Try again shortly.")
-        self.afs = Places(size // 4, "Too many of your requests are in progress. Wait for some to finish.")
+        self.worker = InFlightLimit(size, "The gateway is at capacity. Try again shortly.")
+        self.backends = InFlightLimit(
+            size // 2, "Too many requests are waiting for the network. Try again shortly."
+        )
+        self.afs = InFlightLimit(
+            size // 4, "Too many of your requests are in progress. Wait for some to finish."
+        )
 
     async def publish(self) -> None:
         IN_FLIGHT.set(sum(self.worker.taken.values()))

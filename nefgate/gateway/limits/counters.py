@@ -17,6 +17,7 @@ from nefgate.policies.limits.model import Limit
 from nefgate.policies.limits.rates import MAX_AMOUNT, parse_rate, period_end
 
 Kind = Literal["window", "bucket", "places"]
+"""`places` counts requests in progress, for a `concurrent` limit. `count.lua` uses the same names."""
 
 LEASE_SECONDS = 10.0
 """How long a request keeps its place under `concurrent` after its worker died."""

@@ -17,7 +17,7 @@ class LocalCounters:
         self._table = table
         self._storage = TableStorage(table)
         self._windows = FixedWindowRateLimiter(self._storage)
-        self._places: dict[str, int] = {}
+        self._in_flight: dict[str, int] = {}
 
     async def take(self, counters: Sequence[Counter]) -> Grant:
         table = self._table
@@ -50,14 +50,14 @@ class LocalCounters:
 
     async def give_back(self, grant: Grant, *, served: bool) -> None:
         readings = [reading for reading in grant.readings if reading.fits]
-        places = [reading.key for reading in readings if reading.counter.kind == "places"]
+        concurrent = [reading.key for reading in readings if reading.counter.kind == "places"]
         # Before anything can fail: what this worker no longer holds is not renewed, and so lapses.
-        for key in places:
+        for key in concurrent:
             self._hold(key, -1)
         await self._table.lock()
         try:
             now = time.time()
-            for key in places:
+            for key in concurrent:
                 self._publish(key, now)
             if not served:
                 self._undo([reading for reading in readings if reading.counter.kind != "places"], now)
@@ -74,7 +74,7 @@ class LocalCounters:
     async def renew(self) -> None:
         await self._table.lock()
         try:
-            for key in self._places:
+            for key in self._in_flight:
                 self._publish(key, time.time())
         finally:
             self._table.unlock()
@@ -126,8 +126,9 @@ class LocalCounters:
     def _read(self, counter: Counter, now: float) -> Reading:
         table, key = self._table, counter.key_for()
         if counter.kind == "places":
-            others = (seat for seat in range(table.seats) if seat != table.seat)
-            used = self._places.get(key, 0) + sum(table.read(f"{key}#{seat}", now)[0] for seat in others)
+            others = (number for number in range(table.worker_count) if number != table.worker_number)
+            elsewhere = sum(table.read(f"{key}#{number}", now)[0] for number in others)
+            used = self._in_flight.get(key, 0) + elsewhere
             return Reading(counter, key, used < counter.amount, used, 0)
         used, ends = table.read(key, now)
         left = max(0.0, ends - now)
@@ -157,9 +158,9 @@ class LocalCounters:
                 self._add(reading, -1, now)
 
     def _hold(self, key: str, amount: int) -> None:
-        if (held := self._places.pop(key, 0) + amount) > 0:
-            self._places[key] = held
+        if (held := self._in_flight.pop(key, 0) + amount) > 0:
+            self._in_flight[key] = held
 
     def _publish(self, key: str, now: float) -> None:
-        held = self._places.get(key, 0)
-        self._table.write(f"{key}#{self._table.seat}", held, now + LEASE_SECONDS if held else 0)
+        held = self._in_flight.get(key, 0)
+        self._table.write(f"{key}#{self._table.worker_number}", held, now + LEASE_SECONDS if held else 0)

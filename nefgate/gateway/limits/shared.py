@@ -34,8 +34,8 @@ class SharedCounters:
                 await self._owe(grant, 1)
             return grant
         await self._local.copy(grant)
-        if grant.admitted and (places := _counted(grant, served=True)):
-            self._holding[grant.shared] = places
+        if grant.admitted and (concurrent := _counted(grant, served=True)):
+            self._holding[grant.shared] = concurrent
         return grant
 
     async def give_back(self, grant: Grant, *, served: bool) -> None:
@@ -45,7 +45,7 @@ class SharedCounters:
             if not served:
                 await self._owe(grant, -1)
         elif readings := _counted(grant, served=served):
-            with suppress(UnavailableError):  # places lapse by themselves
+            with suppress(UnavailableError):  # the leases expire by themselves
                 await self._tell("undo", grant.shared, readings)
 
     async def peek(self, counters: Sequence[Counter]) -> list[Reading]:
@@ -62,10 +62,10 @@ class SharedCounters:
         due, self._lingering = self._lingering, set(self._holding)
         with suppress(UnavailableError):
             for request in due:
-                if places := self._holding.get(request):
-                    await self._tell("renew", request, places)
+                if concurrent := self._holding.get(request):
+                    await self._tell("renew", request, concurrent)
                     if request not in self._holding:  # it ended meanwhile, and must not come back
-                        await self._tell("undo", request, places)
+                        await self._tell("undo", request, concurrent)
 
     async def _take_shared(self, counters: Sequence[Counter]) -> Grant:
         if not self._connection.up:

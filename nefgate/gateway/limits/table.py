@@ -17,7 +17,7 @@ from prometheus_client import Counter
 
 from nefgate.gateway.limits.counters import UnavailableError
 
-HEADER = struct.Struct("<16sQ")  # the salt of the hashes; how many seats were ever taken
+HEADER = struct.Struct("<16sQ")  # the salt of the hashes; how many worker numbers were used
 SLOT = struct.Struct("<8sdd")  # the key's hash; its value; when it expires
 NEIGHBOURS = 32
 SPAN = NEIGHBOURS * SLOT.size
@@ -45,22 +45,22 @@ class Table:
         self._homes: dict[str, tuple[bytes, int]] = {}
 
         directory.mkdir(mode=0o700, parents=True, exist_ok=True)
-        self.seat, self._seat_file = _take_seat(directory)
+        self.worker_number, self._worker_file = _take_worker_number(directory)
         self._file = os.open(directory / "counters", os.O_RDWR | os.O_CREAT, 0o600)
         fcntl.flock(self._file, fcntl.LOCK_EX)
         try:
             _allocate(self._file, size)
             self._map = mmap.mmap(self._file, size)
-            salt, seats = HEADER.unpack_from(self._map)
-            self._salt: bytes = salt if seats else os.urandom(16)
-            self._map[: HEADER.size] = HEADER.pack(self._salt, max(seats, self.seat + 1))
+            salt, worker_count = HEADER.unpack_from(self._map)
+            self._salt: bytes = salt if worker_count else os.urandom(16)
+            self._map[: HEADER.size] = HEADER.pack(self._salt, max(worker_count, self.worker_number + 1))
         finally:
             self.unlock()
 
     def close(self) -> None:
         self._map.close()
         os.close(self._file)
-        os.close(self._seat_file)
+        os.close(self._worker_file)
 
     def sync(self) -> None:
         """Write to disk, against a power cut. It blocks, so run it on a thread."""
@@ -87,9 +87,9 @@ class Table:
         fcntl.flock(self._file, fcntl.LOCK_UN)
 
     @property
-    def seats(self) -> int:
-        seats: int = HEADER.unpack_from(self._map)[1]
-        return seats
+    def worker_count(self) -> int:
+        worker_count: int = HEADER.unpack_from(self._map)[1]
+        return worker_count
 
     def read(self, key: str, now: float) -> tuple[float, float]:
         """The value and when it expires, or zeros."""
@@ -130,16 +130,16 @@ class Table:
         return min(live)[2]  # the least used, so that a flood of new keys cannot clear a busy one
 
 
-def _take_seat(directory: Path) -> tuple[int, int]:
+def _take_worker_number(directory: Path) -> tuple[int, int]:
     """The lowest number that no living worker has, and the open file that keeps it."""
-    for seat in count():
-        file = os.open(directory / f"seat-{seat}", os.O_RDWR | os.O_CREAT, 0o600)
+    for worker_number in count():
+        file = os.open(directory / f"seat-{worker_number}", os.O_RDWR | os.O_CREAT, 0o600)
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             break
         except BlockingIOError:
             os.close(file)
-    return seat, file
+    return worker_number, file
 
 
 def _allocate(file: int, size: int) -> None:

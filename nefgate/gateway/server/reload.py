@@ -40,7 +40,7 @@ def stamp(paths: Iterable[Path]) -> Stamp:
     return tuple(map(one, paths))
 
 
-class Watch:
+class FileWatch:
     """One for each service, so that a long reload of subscribers does not hold up policy."""
 
     def __init__(self, name: str, service: Service, source: Document, loaded_ns: int) -> None:
@@ -85,11 +85,13 @@ class Reloader:
     def __init__(self, source: Document) -> None:
         """`source` is nefgate.yaml, for pointing at the line of a setting."""
         self._source = source
-        self.watches: list[Watch] = []
+        self.watches: list[FileWatch] = []
 
     def start(self, services: Mapping[str, Service], loaded_ns: int, background: Background) -> None:
         self.watches = [
-            Watch(name, part, self._source, loaded_ns) for name, part in services.items() if part.watched()
+            FileWatch(name, part, self._source, loaded_ns)
+            for name, part in services.items()
+            if part.watched()
         ]
         for watch in self.watches:
             background.every(POLL_SECONDS, watch.poll)

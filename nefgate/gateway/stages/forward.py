@@ -64,7 +64,7 @@ class Forward:
         backend = self._backends.for_api(api)
         name = backend.context.name
         call = self._call(exchange)
-        place = self._backends.place(name)
+        place = self._backends.admit(name)
         started = time.perf_counter()
         try:
             with place:

@@ -12,14 +12,14 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-STATE, CORE = "state", "capif-core"
+STATE, CCF = "state", "capif-core"
 STORE = f"{STATE}/nefgate.db"
 COUNTERS = f"{STATE}/limits/counters"
-CORE_DATABASE = f"{CORE}/core.db"
-_CORE_KEY = re.compile(rf"{CORE}/[\w-]+\.(crt|key)")
+CCF_DATABASE = f"{CCF}/core.db"
+_CCF_KEY = re.compile(rf"{CCF}/[\w-]+\.(crt|key)")
 
 Folders = Mapping[str, Path]
-"""Where `STATE` and `CORE` are on this node. Either may be missing."""
+"""Where `STATE` and `CCF` are on this node. Either may be missing."""
 
 
 class BackupError(Exception):
@@ -29,17 +29,15 @@ class BackupError(Exception):
 def write_backup(archive: Path, folders: Folders, *, sqlite: bool) -> list[str]:
     """The names of what was copied. `sqlite` is false when the store is PostgreSQL."""
     databases = [STORE] if sqlite and STATE in folders else []
-    databases += [CORE_DATABASE] if CORE in folders else []
+    databases += [CCF_DATABASE] if CCF in folders else []
     for name in databases:
         if not _place(name, folders).is_file():
             raise BackupError(f"{_place(name, folders)} does not exist: nefgate has not run with this file")
     if archive.exists():
         raise BackupError(f"{archive} exists: choose another name")
     names = [COUNTERS] if STATE in folders and _place(COUNTERS, folders).is_file() else []
-    if CORE in folders:
-        names += filter(
-            _CORE_KEY.fullmatch, sorted(f"{CORE}/{path.name}" for path in folders[CORE].iterdir())
-        )
+    if CCF in folders:
+        names += filter(_CCF_KEY.fullmatch, sorted(f"{CCF}/{path.name}" for path in folders[CCF].iterdir()))
     if not databases + names:
         raise BackupError("this node holds nothing to back up")
 
@@ -72,7 +70,7 @@ def restore_backup(archive: Path, folders: Folders, *, sqlite: bool) -> list[Pat
                 target.parent.mkdir(mode=0o700, exist_ok=True)
                 scratch = stack.enter_context(TemporaryDirectory(dir=target.parent, prefix=".restore-"))
                 draft = drafts[target] = Path(scratch, "draft")
-                draft.touch(mode=0o644 if name == f"{CORE}/ca.crt" else 0o600)
+                draft.touch(mode=0o644 if name == f"{CCF}/ca.crt" else 0o600)
                 with source.open(name) as member, draft.open("wb") as file:
                     shutil.copyfileobj(member, file)
             for target, draft in drafts.items():
@@ -88,9 +86,9 @@ def _place(name: str, folders: Folders) -> Path:
 
 
 def _target(name: str, folders: Folders, sqlite: bool) -> Path:
-    if name not in (STORE, COUNTERS, CORE_DATABASE) and not _CORE_KEY.fullmatch(name):
+    if name not in (STORE, COUNTERS, CCF_DATABASE) and not _CCF_KEY.fullmatch(name):
         raise BackupError(f"this is no backup by this release of nefgate: it holds {name!r}")
-    if name.startswith(CORE) and CORE not in folders:
+    if name.startswith(CCF) and CCF not in folders:
         raise BackupError("the backup holds an embedded core, and there is no `capif.embedded`")
     if name.startswith(STATE) and STATE not in folders:
         raise BackupError("the backup holds a gateway's state, and this file is for a CAPIF core alone")

@@ -1,1 +1,1 @@
-"""Alembic migrations of the core's database."""
+"""Alembic migrations of the CAPIF core's database."""

@@ -1,4 +1,4 @@
-"""Following the core: a regular poll, and an early look whenever an event hints at a change."""
+"""Following the CAPIF core: a regular poll, and an early look whenever an event hints at a change."""
 
 import asyncio
 import logging
@@ -9,10 +9,10 @@ from nefgate.capif.errors import CcfError
 from nefgate.capif.provider import publishing
 from nefgate.capif.provider.exposure import Hint
 from nefgate.gateway.aef.inquiry import Inquiry
-from nefgate.gateway.aef.ledger import Ledger
-from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.aef.registrar import disowned
 from nefgate.gateway.aef.settings import CapifSettings
+from nefgate.gateway.aef.shared_state import SharedState
 from nefgate.gateway.state.store import StoreError
 
 log = logging.getLogger(__name__)
@@ -25,15 +25,15 @@ RETRY_SECONDS = 2.0
 SECOND_LOOK_SECONDS = 0.7
 
 
-class Watch:
-    def __init__(self, settings: CapifSettings, link: Link, ledger: Ledger, inquiry: Inquiry) -> None:
+class Poller:
+    def __init__(self, settings: CapifSettings, link: CcfLink, shared: SharedState, inquiry: Inquiry) -> None:
         self.republish = False
         """The core lacks an API that we published."""
         # Half, so that the poll has finished and reached every worker within the interval.
         self.period = settings.poll_interval / 2
         self._policy_api = settings.policy_api
         self._link = link
-        self._ledger = ledger
+        self._shared = shared
         self._inquiry = inquiry
         self._hints: set[Hint] = set()
         self._hinted = asyncio.Event()
@@ -45,16 +45,16 @@ class Watch:
             await self._check_published()
         except CcfError as failure:
             error = str(failure)
-        if error and not self._ledger.error:
+        if error and not self._shared.error:
             log.error("the CAPIF core failed; known invokers are served from the last good state: %s", error)
-        elif self._ledger.error and not error:
+        elif self._shared.error and not error:
             log.info("the CAPIF core answers again")
         with suppress(StoreError):
-            await self._ledger.polled(started, error, min(RETRY_SECONDS, self.period))
+            await self._shared.polled(started, error, min(RETRY_SECONDS, self.period))
 
     def _share(self, now: float) -> list[str]:
         """By the clock, so that the turns go round whichever worker polls."""
-        known = sorted(invoker for invoker, each in self._ledger.standings.items() if not each.offboarded)
+        known = sorted(invoker for invoker, each in self._shared.invokers.items() if not each.offboarded)
         turns = max(1, -(-len(known) // CONTEXTS_PER_POLL)) if self._policy_api else 1
         return known[int(now / self.period) % turns :: turns]
 
@@ -77,7 +77,7 @@ class Watch:
 
     def hint(self, hint: Hint) -> None:
         # Narrowed to what is ours, which also bounds the set.
-        known = hint.invokers & self._ledger.standings.keys()
+        known = hint.invokers & self._shared.invokers.keys()
         self._hints.update(Hint(frozenset([invoker])) for invoker in known)
         if hint.api_id in self._link.own_ids:
             self._hints.add(Hint(api_id=hint.api_id))
@@ -114,8 +114,8 @@ class Watch:
 
     def _few(self) -> bool:
         """Whether a hint that names nobody also reads the contexts. Without policy lists it must."""
-        return not self._policy_api or len(self._ledger.standings) <= 50
+        return not self._policy_api or len(self._shared.invokers) <= 50
 
     async def retry_unsaved(self) -> None:
-        if self._ledger.unsaved:
-            await self._inquiry.invokers(list(self._ledger.unsaved), policies=True)
+        if self._shared.unsaved:
+            await self._inquiry.invokers(list(self._shared.unsaved), policies=True)

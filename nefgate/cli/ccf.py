@@ -1,4 +1,4 @@
-"""`nefgate capif ...` for the embedded core. They work on its folder, whether or not it is running."""
+"""`nefgate capif ...` for the embedded CAPIF core. They work on its folder, whether or not it is running."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -50,7 +50,7 @@ def issue_credential(
     from nefgate.capif.ccf import credentials
     from nefgate.capif.certificates import Authority
 
-    settings = core_settings(config)
+    settings = ccf_settings(config)
     with _transaction(settings) as db:
         held = next((row["role"] for row in credentials.listing(db) if row["username"] == username), None)
         if held and not replace:
@@ -69,7 +69,7 @@ def list_credentials(as_json: JsonOption = False, config: ConfigOption = DEFAULT
     """List the credentials, and how many parties each has enrolled."""
     from nefgate.capif.ccf import credentials
 
-    with _transaction(core_settings(config), write=False) as db:
+    with _transaction(ccf_settings(config), write=False) as db:
         rows = [row | {"issued": moment(row["issued"])} for row in credentials.listing(db)]
     show_rows(rows, as_json, "No credential has been issued.")
 
@@ -79,7 +79,7 @@ def remove_credential(username: Username, config: ConfigOption = DEFAULT_CONFIG)
     """Stop a credential from onboarding. What it has onboarded stays until it is revoked."""
     from nefgate.capif.ccf import credentials
 
-    with _transaction(core_settings(config)) as db:
+    with _transaction(ccf_settings(config)) as db:
         if not credentials.remove(db, username):
             fail(f"there is no credential named {username}")
         enrolled = credentials.count_enrolments(db, username)
@@ -91,7 +91,7 @@ def list_invokers(as_json: JsonOption = False, config: ConfigOption = DEFAULT_CO
     """List the invokers, with the APIs in each one's security context."""
     from nefgate.capif.ccf import invokers
 
-    with _transaction(core_settings(config), write=False) as db:
+    with _transaction(ccf_settings(config), write=False) as db:
         rows = [row | {"onboarded": moment(row["onboarded"])} for row in invokers.listing(db)]
     show_rows(rows, as_json, "No invoker has onboarded.")
 
@@ -109,7 +109,7 @@ def revoke_invoker(
     """Take an invoker's authorization away, and tell the AEFs. Onboarding afresh does not undo it."""
     from nefgate.capif.ccf import invokers, revocation
 
-    settings = core_settings(config)
+    settings = ccf_settings(config)
     with _transaction(settings) as db:
         if unknown := sorted(set(api or ()) - set(revocation.published_names(db))):
             fail(f"no API named {unknown[0]} is published")
@@ -132,7 +132,7 @@ def restore_invoker(invoker: InvokerId, config: ConfigOption = DEFAULT_CONFIG) -
     """Lift an invoker's revocations. It must then make its security context again."""
     from nefgate.capif.ccf import revocation
 
-    with _transaction(core_settings(config)) as db:
+    with _transaction(ccf_settings(config)) as db:
         if not revocation.restore(db, invoker):
             fail(f"nothing has been revoked from {invoker}")
     typer.echo(f"Restored {invoker}.")
@@ -159,7 +159,7 @@ def logs(
         "time-range-start": since and _with_zone(since),
         "time-range-end": until and _with_zone(until),
     }
-    with _transaction(core_settings(config), write=False) as db:
+    with _transaction(ccf_settings(config), write=False) as db:
         found = search(db, {name: value for name, value in filters.items() if value}, limit)
     rows = [
         {"aefId": row.aef_id, "apiInvokerId": row.invoker_id, **row.entry}
@@ -186,12 +186,12 @@ def core(config: ConfigOption = DEFAULT_CONFIG) -> None:
     from nefgate.common.logs import configure_logging
     from nefgate.gateway.aef.embedded import serve_alone
 
-    ccf = Ccf(core_settings(config))
+    ccf = Ccf(ccf_settings(config))
     configure_logging("info")
     uvloop.run(serve_alone(ccf))
 
 
-def core_settings(config: Path) -> "CcfSettings":
+def ccf_settings(config: Path) -> "CcfSettings":
     """That section alone, so that these commands need none of the gateway's keys and secrets."""
     from nefgate.capif.ccf.settings import CcfSettings
     from nefgate.files.yaml import load_yaml

@@ -7,23 +7,23 @@ from collections.abc import Awaitable, Callable
 
 from nefgate.capif.errors import CcfError
 from nefgate.gateway.aef import events
-from nefgate.gateway.aef.ledger import Ledger
-from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.link import CcfLink
+from nefgate.gateway.aef.poller import Poller
 from nefgate.gateway.aef.registrar import Registrar
-from nefgate.gateway.aef.watch import Watch
+from nefgate.gateway.aef.shared_state import SharedState
 
 log = logging.getLogger(__name__)
 
 MAX_PAUSE = 300.0
 
 
-class Chore:
-    """Work that needs the core. After a failure it backs off, and logs each new reason once."""
+class Job:
+    """Work that needs the CAPIF core. After a failure it backs off, and logs each new reason once."""
 
-    def __init__(self, work: Callable[[], Awaitable[None]], then_rest: float = 0) -> None:
+    def __init__(self, work: Callable[[], Awaitable[None]], interval: float = 0) -> None:
         self.error: str | None = None
         self._work = work
-        self._rest = then_rest
+        self._interval = interval
         self._pause = 1.0
         self._not_before = 0.0
 
@@ -38,54 +38,52 @@ class Chore:
             self.error, self._pause = str(error), min(2 * self._pause, MAX_PAUSE)
             self._not_before = time.monotonic() + self._pause
             return
-        self.error, self._pause, self._not_before = None, 1.0, time.monotonic() + self._rest
+        self.error, self._pause, self._not_before = None, 1.0, time.monotonic() + self._interval
 
-    def hurry(self) -> None:
+    def retry_now(self) -> None:
         self._not_before = 0.0
 
 
-class Upkeep:
+class Jobs:
     def __init__(
         self,
-        link: Link,
-        ledger: Ledger,
+        link: CcfLink,
+        shared: SharedState,
         registrar: Registrar,
-        watch: Watch,
+        poller: Poller,
         keep_subscribed: Callable[[], Awaitable[None]],
     ) -> None:
         self._keep_subscribed = keep_subscribed
         self._link = link
-        self._ledger = ledger
+        self._shared = shared
         self._registrar = registrar
-        self._watch = watch
-        self._renewal = Chore(registrar.renew)
-        self._publication = Chore(self.publish)
-        self._subscription = Chore(self._subscribe, events.RENEW_SECONDS)
+        self._poller = poller
+        self._renewal = Job(registrar.renew)
+        self._publication = Job(self.publish)
+        self._subscription = Job(self._subscribe, events.RENEW_SECONDS)
         self._published_as = ""
         self._subscribed_as = ""
         self._was_down = False
         self.settled = asyncio.Event()
-        """Set once every chore has had its first try."""
+        """Set once every job has had its first try."""
 
     def errors(self) -> list[str]:
-        return [
-            chore.error for chore in (self._renewal, self._publication, self._subscription) if chore.error
-        ]
+        return [job.error for job in (self._renewal, self._publication, self._subscription) if job.error]
 
     async def publish(self) -> None:
         aef_id = self._link.aef_id
         await self._registrar.publish(only_if_lost=self._published_as == aef_id)
-        self._published_as, self._watch.republish = aef_id, False
+        self._published_as, self._poller.republish = aef_id, False
 
     async def poll(self) -> None:
-        if self._link.registration is not None and await self._ledger.take_poll(self._watch.period):
-            await self._watch.poll()
+        if self._link.registration is not None and await self._shared.take_poll(self._poller.period):
+            await self._poller.poll()
 
-    async def chores(self, *, subscribe: bool) -> None:
-        aef_id, down = self._link.aef_id, self._ledger.error is not None
+    async def run_due(self, *, subscribe: bool) -> None:
+        aef_id, down = self._link.aef_id, self._shared.error is not None
         if self._was_down and not down:
-            for chore in (self._renewal, self._publication, self._subscription):
-                chore.hurry()
+            for job in (self._renewal, self._publication, self._subscription):
+                job.retry_now()
         self._was_down = down
         if not aef_id:
             return
@@ -93,12 +91,13 @@ class Upkeep:
             await self._renewal.attempt()
         else:
             self._renewal.error = None
-        # Only at a start, or when the core lacks an API: nodes in a rolling change must not fight.
-        if self._published_as != aef_id or self._watch.republish:
+        # Publish only at a start, or when the CAPIF core lacks an API. During a rolling change, old and
+        # new nodes would otherwise keep overwriting each other's APIs.
+        if self._published_as != aef_id or self._poller.republish:
             await self._publication.attempt()
         if subscribe:
             if self._subscribed_as != aef_id:
-                self._subscription.hurry()
+                self._subscription.retry_now()
                 self._subscribed_as = aef_id
             await self._subscription.attempt()
         self.settled.set()

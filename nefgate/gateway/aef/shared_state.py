@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, delete, select
 
+from nefgate.capif.provider.access import InvokerAccess
 from nefgate.capif.provider.registration import Registration
-from nefgate.capif.provider.standing import Standing
-from nefgate.gateway.aef.link import Link
+from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.aef.tables import invokers, provider
 from nefgate.gateway.state.store import Store, StoreError
 
@@ -20,17 +20,18 @@ _HEALTH = (provider.c.confirmed, provider.c.next_poll, provider.c.error)
 
 
 class Mark(NamedTuple):
-    """Taken before asking the core, so that a slow answer cannot overwrite a later one."""
+    """The state's version before we ask the CAPIF core, so that a slow answer cannot overwrite a newer."""
 
     revision: int
     changes: int
 
 
-class Ledger:
-    def __init__(self, store: Store, link: Link) -> None:
-        self.standings: dict[str, Standing] = {}
+class SharedState:
+    def __init__(self, store: Store, link: CcfLink) -> None:
+        self.invokers: dict[str, InvokerAccess] = {}
+        """What each known invoker may call, by invoker id."""
         self.unsaved: set[str] = set()
-        """Invokers to ask about again, because the store lacks what this worker last heard."""
+        """Invokers to ask about again, because the store lacks the CAPIF core's latest answer."""
         self.confirmed = 0.0
         """When a poll of the core last succeeded."""
         self.next_poll = 0.0
@@ -40,7 +41,7 @@ class Ledger:
         self._link = link
         self._revision = 0
         self._registration_revision = 0
-        self._alone_until = 0.0
+        self._poll_alone_until = 0.0
         self._changes = 0
         self._changed_at: dict[str, int] = {}
         self._syncing = asyncio.Lock()
@@ -49,7 +50,7 @@ class Ledger:
         return Mark(self._revision, self._changes)
 
     async def sync(self) -> None:
-        """Take in what others have written."""
+        """Read what other workers and nodes have written to the store."""
         async with self._syncing:
             state, saved, rows = await self.store.read(self._read)
             if state is None:
@@ -57,70 +58,72 @@ class Ledger:
             if state.registration_revision != self._registration_revision:
                 registration = Registration.model_validate(saved) if saved else None
                 if (registration and registration.id_of("AEF")) != self._link.aef_id:
-                    self.standings.clear()
+                    self.invokers.clear()
                     self.confirmed = 0.0
                 await self._link.adopt(registration)
                 self._registration_revision = state.registration_revision
-            for invoker, standing in rows:
-                self._set(invoker, standing)
+            for invoker, access in rows:
+                self._set(invoker, access)
             self._revision, self.next_poll = state.revision, state.next_poll
             if state.confirmed >= self.confirmed:
                 self.confirmed, self.error = state.confirmed, state.error
 
-    def _read(self, db: Connection) -> tuple[Any, Any, list[tuple[str, Standing]]]:
+    def _read(self, db: Connection) -> tuple[Any, Any, list[tuple[str, InvokerAccess]]]:
         state = db.execute(select(*_STATE, *_HEALTH)).first()
         if state is None or state.revision == self._revision:
             return state, None, []
         registered = state.registration_revision != self._registration_revision
         saved = db.scalar(select(provider.c.registration)) if registered else None
         newer = select(invokers.c.invoker, invokers.c.standing).where(invokers.c.revision > self._revision)
-        return state, saved, [(invoker, Standing.load(standing)) for invoker, standing in db.execute(newer)]
+        return state, saved, [(invoker, InvokerAccess.load(access)) for invoker, access in db.execute(newer)]
 
-    def _set(self, invoker: str, standing: Standing) -> None:
-        if standing.released:
-            self.standings.pop(invoker, None)
+    def _set(self, invoker: str, access: InvokerAccess) -> None:
+        if access.released:
+            self.invokers.pop(invoker, None)
             self._changed_at.pop(invoker, None)
-        elif standing != self.standings.get(invoker):
+        elif access != self.invokers.get(invoker):
             self._changes += 1
             self._changed_at[invoker] = self._changes
-            self.standings[invoker] = standing
+            self.invokers[invoker] = access
 
-    async def record(self, news: Mapping[str, Standing], mark: Mark) -> None:
-        """Apply what the core said: here at once, even if the store fails, and then for everyone."""
-        outrun = {invoker for invoker in news if self._changed_at.get(invoker, 0) > mark.changes}
-        self.unsaved |= {invoker for invoker in outrun if news[invoker] != self.standings.get(invoker)}
-        fresh = {
-            invoker: standing
-            for invoker, standing in news.items()
-            if invoker not in outrun and (invoker in self.unsaved or standing != self.standings.get(invoker))
+    async def record(self, updates: Mapping[str, InvokerAccess], mark: Mark) -> None:
+        """Apply the CAPIF core's answers in this worker, even if the store fails, and then store them."""
+        superseded = {invoker for invoker in updates if self._changed_at.get(invoker, 0) > mark.changes}
+        self.unsaved |= {invoker for invoker in superseded if updates[invoker] != self.invokers.get(invoker)}
+        changed = {
+            invoker: access
+            for invoker, access in updates.items()
+            if invoker not in superseded and (invoker in self.unsaved or access != self.invokers.get(invoker))
         }
-        if not fresh:
+        if not changed:
             return
-        for invoker, standing in fresh.items():
-            self._set(invoker, standing)
-        self.unsaved -= fresh.keys()
-        refused = set(fresh)
+        for invoker, access in changed.items():
+            self._set(invoker, access)
+        self.unsaved -= changed.keys()
+        not_written = set(changed)
         try:
-            refused = await self.store.run(lambda db: self._write(db, fresh, mark.revision))
+            not_written = await self.store.run(lambda db: self._write(db, changed, mark.revision))
             await self.sync()
         except StoreError:
             pass  # the store has logged it, and `unsaved` brings a retry
         finally:
-            self.unsaved |= refused
+            self.unsaved |= not_written
 
-    def _write(self, db: Connection, fresh: Mapping[str, Standing], since: int) -> set[str]:
+    def _write(self, db: Connection, changed: Mapping[str, InvokerAccess], since: int) -> set[str]:
         revision = self._advance(db)
-        outrun = set(db.scalars(select(invokers.c.invoker).where(invokers.c.revision > since))) & fresh.keys()
+        superseded = (
+            set(db.scalars(select(invokers.c.invoker).where(invokers.c.revision > since))) & changed.keys()
+        )
         now = time.time()
-        for invoker in fresh.keys() - outrun:
-            standing = fresh[invoker]
-            forget_at = now + _KEEP_OFFBOARDED if standing.released else None
-            row = {"revision": revision, "standing": standing.dump(), "forget_at": forget_at}
+        for invoker in changed.keys() - superseded:
+            access = changed[invoker]
+            forget_at = now + _KEEP_OFFBOARDED if access.released else None
+            row = {"revision": revision, "standing": access.dump(), "forget_at": forget_at}
             statement = self.store.insert(invokers).values(invoker=invoker, **row)
             db.execute(statement.on_conflict_do_update(index_elements=["invoker"], set_=row))
-        if any(standing.released for standing in fresh.values()):
+        if any(access.released for access in changed.values()):
             db.execute(delete(invokers).where(invokers.c.forget_at < now))
-        return outrun
+        return superseded
 
     def _advance(self, db: Connection) -> int:
         first = {"id": 1, "registration_revision": 0, "revision": 0, "confirmed": 0, "next_poll": 0}
@@ -129,7 +132,7 @@ class Ledger:
         return int(db.execute(advance).scalar_one())
 
     async def register(self, registration: Registration | None, *, anew: bool = False) -> None:
-        """Replace the registration. With `anew`, what was known under the previous one goes."""
+        """Replace the registration. With `anew`, the invokers of the previous one are forgotten."""
         saved = registration.model_dump(mode="json") if registration else None
 
         def write(db: Connection) -> None:
@@ -149,8 +152,8 @@ class Ledger:
     async def take_poll(self, period: float) -> bool:
         """Whether this worker makes the poll that is due. Without the store, each makes its own."""
         now = time.time()
-        # A turn far ahead was set under another configuration, or by a clock that was wrong.
-        if now < self.next_poll <= now + period or time.monotonic() < self._alone_until:
+        # Ignore a `next_poll` more than a period ahead: another configuration or a wrong clock set it.
+        if now < self.next_poll <= now + period or time.monotonic() < self._poll_alone_until:
             return False
         self.next_poll = now + period
         due = (provider.c.next_poll <= now) | (provider.c.next_poll > now + 2 * period)
@@ -158,7 +161,7 @@ class Ledger:
         try:
             return await self.store.run(lambda db: db.execute(take).rowcount == 1)
         except StoreError:
-            self._alone_until = time.monotonic() + period
+            self._poll_alone_until = time.monotonic() + period
             return True
 
     async def polled(self, started: float, error: str | None, retry_in: float) -> None:

@@ -1,4 +1,4 @@
-"""What a core says of one invoker at our AEF: its security context and its access control policies."""
+"""What a CAPIF core says of one invoker at our AEF: its security context and its access control policies."""
 
 import ast
 import base64
@@ -36,8 +36,8 @@ class Allowance(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Standing:
-    """The mappings are keyed by API id."""
+class InvokerAccess:
+    """What one invoker may call. The mappings are keyed by API id."""
 
     context: Mapping[str, Entry] = field(default_factory=dict, repr=False)
     allowances: Mapping[str, Allowance] = field(default_factory=dict)
@@ -46,6 +46,7 @@ class Standing:
     offboarded: float | None = None
     """When the core first said that it knows no such invoker."""
     released: bool = False
+    """Whether the offboarding is complete, so that the invoker can be forgotten."""
 
     def entry(self, api_id: str) -> Entry | None:
         return self.context.get(api_id) or self.context.get(EVERY_API)
