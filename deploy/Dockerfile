@@ -1,4 +1,4 @@
-# From the project's root: docker build -f deploy/Dockerfile -t nefgate:0.1.0 .
+# From the project's root: docker build -f deploy/Dockerfile -t nefgate:local .
 # Python 3.13, because TLS-PSK needs it.
 FROM python:3.13-slim-bookworm AS build
 WORKDIR /src

@@ -3,7 +3,7 @@
 name: nefgate
 
 x-nefgate: &nefgate
-  image: nefgate:0.1.0
+  image: nefgate:local
   pull_policy: never
   read_only: true
   tmpfs: [/tmp]

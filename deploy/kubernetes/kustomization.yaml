@@ -11,7 +11,7 @@ resources:
   - network-policy.yaml
   - service-monitor.yaml # needs the Prometheus Operator
 images:
-  - {name: nefgate, newName: nefgate, newTag: 0.1.0} # newName: where you pushed it
+  - {name: nefgate, newName: nefgate, newTag: local} # the name and tag under which you pushed it
 
 # A name with a hash rolls the pods when its content changes. The others reload in place.
 configMapGenerator:

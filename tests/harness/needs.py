@@ -1,4 +1,4 @@
-"""Skipping what this machine cannot run. In CI nothing may be missing."""
+"""Skipping what this machine cannot run. In CI nothing may be missing unannounced."""
 
 import os
 from pathlib import Path
@@ -20,4 +20,6 @@ def need(thing, reason):
 def shared(relative=""):
     """A path in the reference material beside the project. Call it inside a test or fixture."""
     path = ROOT.parent / "shared" / relative
+    if os.environ.get("NEFGATE_NO_SHARED") and not path.exists():  # a CI that cannot have it says so
+        pytest.skip(f"needs ../shared/{relative}")
     return need(path.exists() and path, f"needs ../shared/{relative}")

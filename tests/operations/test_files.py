@@ -34,11 +34,14 @@ def test_the_build_context_holds_what_the_image_copies_and_no_more():
     assert set(extras) <= PROJECT["optional-dependencies"].keys()
 
 
-def test_every_file_names_this_releases_image():
-    texts = [DOCKERFILE, GUIDE, *(path.read_text() for path in DEPLOY.glob("*/*.yaml"))]
-    assert set(re.findall(r"(?:nefgate[:-]|newTag: )(\d+\.\d+\.\d+)", "\n".join(texts))) == {
-        PROJECT["version"]
-    }
+def test_every_file_names_the_same_image_and_none_repeats_the_version():
+    text = "\n".join([DOCKERFILE, GUIDE, *(path.read_text() for path in DEPLOY.glob("*/*.yaml"))])
+    assert set(re.findall(r"(?:-t nefgate:|image: nefgate:|newTag: )([\w.]+)", text)) == {"local"}
+    assert re.findall(r"nefgate[:-]\d+\.\d+\.\d+", text) == []
+
+
+def test_the_github_workflow_is_valid():
+    run("check-jsonschema", "--builtin-schema", "vendor.github-workflows", ROOT / ".github/workflows/ci.yaml")
 
 
 def test_the_compose_file_is_valid_and_mounts_what_exists():
