@@ -51,6 +51,7 @@ def install(folder):
     _write_metadata(folder, project)
     # Without PYTHONSAFEPATH, `-m` would find today's package in the working folder first.
     env = {"PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
+    env["PYTHONDONTWRITEBYTECODE"] = ""  # several processes import it, and only the first need compile it
     where = (
         "import nefgate, importlib.metadata as m; print(nefgate.__file__); "
         "print(*{each.dist.locate_file('') for each in m.entry_points(group='nefgate.backends')})"

@@ -47,8 +47,8 @@ def assert_unchanged(site, resource):
     assert (reply.status_code, reply.json()) == (200, resource.document)
 
 
-def assert_deletes(site, url):
-    assert site.af.delete(url).status_code == 204
+def assert_deletes(site, url, status=204):
+    assert site.af.delete(url).status_code == status
     assert site.af.get(url).status_code == 404
 
 
@@ -88,7 +88,7 @@ def test_a_resource_in_the_core_backend_is_read_reports_and_is_updated_and_delet
     eventually(lambda: "USAGE_REPORT" in [report["event"] for report in resource.inbox.events(1)])
     patch(site, resource.url, qosReference="silver")
     assert "silver" in json.dumps(site.rig.only("sessions"))
-    assert_deletes(site, resource.url)
+    assert_deletes(site, resource.url, 200)  # with the last usage report
     eventually(lambda: not site.rig.world.sessions.items)
 
 
