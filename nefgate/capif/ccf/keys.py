@@ -17,10 +17,10 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from jwt.algorithms import RSAAlgorithm
 
 from nefgate.capif import certificates
-from nefgate.capif.ccf.database import exclusive
 from nefgate.capif.ccf.settings import CcfSettings
 from nefgate.capif.certificates import Authority, CertificateError
 from nefgate.common import tls
+from nefgate.common.sqlite import exclusive
 
 CLIENT_NAME = "CCF-nefgate"
 """AEFs know the core by a certificate name that starts with CCF."""

@@ -16,6 +16,7 @@ from starlette.types import Receive, Scope, Send
 
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
+from nefgate.common.sqlite import connect
 from nefgate.demo.sandbox.bodies import received
 from nefgate.files.patches import merge_patch
 from nefgate.gateway.catalogue.model import JSON_PATCH, Catalogue, Operation
@@ -52,7 +53,8 @@ class SandboxNef:
     def _transact(
         self, operation: Operation, params: Mapping[str, str], document: Any, request: Request
     ) -> Reply:
-        with closing(sqlite3.connect(self._database)) as db, db:
+        with closing(connect(self._database, timeout=5)) as db, db:
+            db.execute("BEGIN")
             db.execute("CREATE TABLE IF NOT EXISTS resources (path TEXT PRIMARY KEY, parent TEXT, body BLOB)")
             return _carry_out(_Shelf(db), operation, operation.path(params), document, request)
 

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from nefgate.common.problems import Problem
+from nefgate.common.sqlite import connect
 
 T = TypeVar("T")
 
@@ -78,7 +79,7 @@ class Board:
 
     def _transact(self, begin: str, work: Callable[[sqlite3.Connection], T]) -> T:
         if self._db is None:
-            db = sqlite3.connect(self._path, timeout=LOCK_SECONDS, isolation_level=None)
+            db = connect(self._path, LOCK_SECONDS)
             db.executescript(_SCHEMA)
             self._db = db
         with self._db:

@@ -4,13 +4,14 @@ import fcntl
 import os
 import re
 import shutil
-import sqlite3
 import zipfile
 import zlib
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+from nefgate.common.sqlite import connect
 
 STATE, CCF = "state", "capif-core"
 STORE = f"{STATE}/nefgate.db"
@@ -107,14 +108,13 @@ def _snapshot(databases: Mapping[str, Path], scratch: Path) -> dict[str, Path]:
     copies = {name: scratch / path.name for name, path in databases.items()}
     with ExitStack() as stack:
         sources = {
-            name: stack.enter_context(closing(sqlite3.connect(path, timeout=30, isolation_level=None)))
-            for name, path in databases.items()
+            name: stack.enter_context(closing(connect(path, timeout=30))) for name, path in databases.items()
         }
         for source in sources.values():
             source.execute("BEGIN")
             source.execute("SELECT count(*) FROM sqlite_master").fetchone()
         for name, source in sources.items():
-            with closing(sqlite3.connect(copies[name])) as copy:
+            with closing(connect(copies[name], timeout=30)) as copy:
                 source.backup(copy)
     return copies
 

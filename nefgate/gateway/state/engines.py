@@ -1,11 +1,10 @@
 """SQLAlchemy engines set up so that a commit is durable and a stalled database ends in an error."""
 
-import os
-from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
+from sqlalchemy import Engine, create_engine, event, make_url
 
+from nefgate.common.sqlite import durable_engine
 from nefgate.files.errors import SettingError
 from nefgate.gateway.state.settings import StateSettings
 
@@ -17,7 +16,7 @@ def make_engine(settings: StateSettings) -> Engine:
     """Connects only when first used."""
     if settings.url:
         return _postgresql(settings.url.get_secret_value(), settings.timeout)
-    return _sqlite(settings.directory / SQLITE_FILE, settings.timeout)
+    return durable_engine(settings.directory / SQLITE_FILE, settings.timeout, pool_size=POOL_SIZE)
 
 
 def _postgresql(url: str, timeout: float) -> Engine:
@@ -50,36 +49,5 @@ def _postgresql(url: str, timeout: float) -> Engine:
         connection = ImpatientConnection.connect(*arguments, **options)
         connection.patience = timeout + 1  # a server that is alive ends a slow statement itself
         return connection
-
-    return engine
-
-
-def _sqlite(path: Path, timeout: float) -> Engine:
-    engine = create_engine(
-        URL.create("sqlite", database=str(path)),
-        pool_size=POOL_SIZE,
-        hide_parameters=True,
-        connect_args={"timeout": timeout},
-    )
-
-    @event.listens_for(engine, "do_connect")
-    def make_private(*_: Any) -> None:
-        # It holds keys and subscriber data. SQLite gives its side files the mode of this one.
-        # An existing file is not opened here: closing it would drop this process's locks on it.
-        if not path.exists():
-            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            os.close(os.open(path, os.O_CREAT, 0o600))
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: Any, _: Any) -> None:
-        connection.isolation_level = None
-        for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
-            connection.execute(f"PRAGMA {pragma}")
-
-    @event.listens_for(engine, "begin")
-    def begin(connection: Connection) -> None:
-        # A writer takes its lock first: one that upgrades from reading fails at once when it loses a race.
-        reading = connection.get_execution_options().get("reading")
-        connection.exec_driver_sql("BEGIN" if reading else "BEGIN IMMEDIATE")
 
     return engine
