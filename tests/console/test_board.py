@@ -16,6 +16,8 @@ def refuse(collected, invoker):
     exchange = SimpleNamespace(
         problem=Problem(403, "INVOKER_UNKNOWN", "quotes the request"),
         decision=None,
+        af=None,
+        operation=None,
         caller=SimpleNamespace(invoker=invoker),
         source="127.0.0.1",
         request_id="1",
