@@ -16,7 +16,7 @@ from nefgate.capif.certificates import new_key
 from nefgate.capif.keys import keys_from_jwks, keys_from_pem, make_key
 from nefgate.capif.scope import format_scope, parse_scope
 from nefgate.capif.tokens import BadSignature, ExpiredToken, NoScope, Rules, TokenError, UnknownKey, verify
-from nefgate.gateway.credentials.cache import CAPACITY, TokenCache, Verified
+from nefgate.gateway.credentials.cache import CAPACITY, Verified, token_cache
 from nefgate.gateway.exchange import Caller
 from tests.harness.gateway import issuer_key, public_pem
 
@@ -211,10 +211,15 @@ def test_a_bad_key_file_says_why(text, cause):
 
 
 def test_the_cache_is_bounded_and_holds_nothing_past_exp():
-    cache, entry = TokenCache(), Verified(Caller("INV1", "OAUTH"), frozenset(), 100.0, None)
+    now = 0
+    cache, entry = token_cache(lambda: now), Verified(Caller("INV1", "OAUTH"), frozenset(), 100.0, None)
     for number in range(CAPACITY + 10):
-        cache.put(b"%d" % number, entry, now=0)
+        cache.put(b"%d" % number, entry, entry.expires)
     assert 30_000 < len(cache) <= CAPACITY
-    assert cache.get(b"0", now=0) is None
-    assert cache.get(b"%d" % CAPACITY, now=99.9) is entry
-    assert cache.get(b"%d" % CAPACITY, now=100) is None
+    assert cache.get(b"0") is None
+    now = 99.9
+    assert cache.get(b"%d" % CAPACITY) is entry
+    now = 100
+    assert cache.get(b"%d" % CAPACITY) is None
+    cache.put(b"new", entry, 200)
+    assert len(cache) == CAPACITY - 1  # two expired ones made way, and there was no sweep

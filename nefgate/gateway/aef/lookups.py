@@ -3,13 +3,14 @@
 import asyncio
 import logging
 import time
-from collections import OrderedDict
 from collections.abc import Callable
+from typing import NamedTuple
 
 from prometheus_client import Counter
 
 from nefgate.capif.errors import CcfError
 from nefgate.common.background import Background
+from nefgate.common.cache import BoundedCache
 from nefgate.gateway.aef.inquiry import Inquiry
 
 log = logging.getLogger(__name__)
@@ -32,13 +33,18 @@ Key = tuple[str, str | None]
 """An invoker, and the API whose policy it lacks; None when it is the context that it lacks."""
 
 
+class _Miss(NamedTuple):
+    until: float
+    answered: bool
+
+
 class Lookups:
     def __init__(self, inquiry: Inquiry, background: Background, timeout: float) -> None:
         self._inquiry = inquiry
         self._background = background
         self._timeout = timeout
         self._running: dict[Key, asyncio.Task[bool]] = {}
-        self._misses: OrderedDict[Key, tuple[float, bool]] = OrderedDict()
+        self._misses: BoundedCache[Key, _Miss] = BoundedCache(_REMEMBERED)
         self._budget_spent = 0.0
         self._turns = asyncio.Semaphore(_AT_ONCE)
 
@@ -47,15 +53,13 @@ class Lookups:
     ) -> bool:
         """Whether the core answered. It is asked again after each pause, until `found` is true."""
         joined = key in self._running
-        if not joined:
-            until, answered = self._misses.get(key, (0.0, False))
-            if time.monotonic() < until:
-                return answered
+        if not joined and (miss := self._misses.get(key)):
+            return miss.answered
         if (task := self._begin(key, api_id, found, pauses)) is None:
             return False
         answered = await asyncio.shield(task)
         # The question that was joined may have been about another API, or put before the answer changed.
-        if joined and answered and not found() and key not in self._misses:
+        if joined and answered and not found() and self._misses.get(key) is None:
             task = self._begin(key, api_id, found, pauses)
             return task is not None and await asyncio.shield(task)
         return answered
@@ -67,14 +71,15 @@ class Lookups:
             if len(self._running) >= MAX_WAITING:
                 _OVERLOADED.inc()
                 return None
-            self._misses.pop(key, None)
+            self._misses.discard(key)
             self._running[key] = self._background.spawn(self._run(key, api_id, found, pauses))
         return self._running[key]
 
     async def refresh(self, invoker: str) -> bool:
         """Read a context that may be known already. Whoever asks too often waits, and shares the answer."""
         key = (invoker, _REFRESH)
-        await asyncio.sleep(max(0.0, self._misses.get(key, (0.0, False))[0] - time.monotonic()))
+        miss = self._misses.get(key)
+        await asyncio.sleep(miss.until - time.monotonic() if miss else 0)
         return await self.ask(key, None, lambda: False)
 
     def speculate(self, invoker: str) -> None:
@@ -107,9 +112,8 @@ class Lookups:
             del self._running[key]
         (_ANSWERED if answered else _FAILED).inc()
         if not (answered and found()):
-            self._misses[key] = (time.monotonic() + MISS_SECONDS, answered)
-            if len(self._misses) > _REMEMBERED:
-                self._misses.popitem(last=False)
+            until = time.monotonic() + MISS_SECONDS
+            self._misses.put(key, _Miss(until, answered), until)
         return answered
 
     async def _once(self, invoker: str, api_id: str | None) -> None:

@@ -5,9 +5,10 @@ connection it asks, nor whether it then used the key. Both are worked out here.
 """
 
 import ssl
-from collections import OrderedDict
 from collections.abc import Callable
 from typing import Any, NamedTuple
+
+from nefgate.common.cache import BoundedCache
 
 SUPPORTED: bool = getattr(ssl, "HAS_PSK", False)
 
@@ -27,7 +28,7 @@ class PskConnection(ssl.SSLObject):
     shaking: "PskConnection | None" = None
     offered: frozenset[Proof] = frozenset()
     proof: Proof | None = None
-    sessions: OrderedDict[bytes, Proof] = OrderedDict()  # noqa: RUF012
+    sessions: BoundedCache[bytes, Proof] = BoundedCache(_REMEMBERED_SESSIONS)
 
     def do_handshake(self) -> None:
         PskConnection.shaking = self
@@ -48,9 +49,7 @@ class PskConnection(ssl.SSLObject):
         if self.session_reused:
             return self.sessions.get(self.session.id)
         if offered and self.session.id:
-            self.sessions[self.session.id] = offered
-            if len(self.sessions) > _REMEMBERED_SESSIONS:
-                self.sessions.popitem(last=False)
+            self.sessions.put(self.session.id, offered)
         return offered
 
 

@@ -1,7 +1,6 @@
 """Verifying the credentials that callers present."""
 
 import asyncio
-import time
 from collections.abc import Sequence
 from functools import lru_cache
 from hashlib import sha256
@@ -14,7 +13,7 @@ from nefgate.capif.tokens import BadSignature, Claims, NoScope, TokenError, Unkn
 from nefgate.common.background import Background
 from nefgate.common.tls import capif_client_context
 from nefgate.gateway.credentials import refusals
-from nefgate.gateway.credentials.cache import TokenCache, Verified
+from nefgate.gateway.credentials.cache import Verified, token_cache
 from nefgate.gateway.credentials.certificates import Holders, read_authorities
 from nefgate.gateway.credentials.issuers import FileIssuer, Issuer, RemoteIssuer
 from nefgate.gateway.credentials.settings import TokenSettings
@@ -50,7 +49,7 @@ class Credentials(Service):
         self._settings = [capif.token_settings, *issuers] if capif else issuers
         self._store = store
         self._capif = capif
-        self._cache = TokenCache()
+        self._cache = token_cache()
         self._background = Background()
         self._holders = Holders()
         self._issuers: list[Issuer] = []
@@ -103,7 +102,7 @@ class Credentials(Service):
 
     async def token(self, text: str) -> Verified:
         digest = sha256(text.encode()).digest()
-        if verified := self._cache.get(digest, time.time()):
+        if verified := self._cache.get(digest):
             return verified
         try:
             try:
@@ -118,7 +117,7 @@ class Credentials(Service):
         # Nothing is awaited between the check and the entry, so a key that has just gone leaves none.
         caller = Caller(claims.invoker, "OAUTH", certificate_bound=claims.thumbprint is not None)
         verified = Verified(caller, _granted(claims.scope, self.aef_id), claims.expires, claims.thumbprint)
-        self._cache.put(digest, verified, time.time())
+        self._cache.put(digest, verified, verified.expires)
         return verified
 
     def _verify(self, text: str) -> Claims:

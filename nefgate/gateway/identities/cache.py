@@ -2,12 +2,12 @@
 
 import asyncio
 import time
-from collections import OrderedDict
 from collections.abc import Awaitable, Callable
 from typing import Generic, TypeVar
 
 from prometheus_client import Counter
 
+from nefgate.common.cache import BoundedCache
 from nefgate.gateway.identities.chain import unavailable
 
 CACHE = Counter(
@@ -29,21 +29,18 @@ class Cache(Generic[Value]):
         self, fetch: Callable[[str], Awaitable[Value]], size: int, seconds: float, unknown_seconds: float
     ) -> None:
         self._fetch = fetch
-        self._size = size
         self._seconds = seconds
         self._unknown_seconds = unknown_seconds
-        self._entries: OrderedDict[str, tuple[float, Value]] = OrderedDict()
+        self._entries: BoundedCache[str, Value] = BoundedCache(size)
         self._in_progress: dict[str, asyncio.Task[Value]] = {}
 
     def __len__(self) -> int:
         return len(self._entries)
 
     async def get(self, key: str) -> Value:
-        entry = self._entries.get(key)
-        if entry and entry[0] > time.monotonic():
-            self._entries.move_to_end(key)
+        if (value := self._entries.get(key)) is not None:
             _HIT.inc()
-            return entry[1]
+            return value
         if task := self._in_progress.get(key):
             _JOINED.inc()
         elif len(self._in_progress) >= MAX_IN_PROGRESS:
@@ -65,8 +62,6 @@ class Cache(Generic[Value]):
             value = await self._fetch(key)
         finally:
             del self._in_progress[key]
-        self._entries[key] = time.monotonic() + (self._seconds if value else self._unknown_seconds), value
-        self._entries.move_to_end(key)
-        if len(self._entries) > self._size:
-            self._entries.popitem(last=False)
+        seconds = self._seconds if value else self._unknown_seconds
+        self._entries.put(key, value, time.monotonic() + seconds)
         return value

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from nefgate.common.cache import BoundedCache
 from nefgate.gateway.limits.counters import Counter, Imposed, counters_of, imposed_counters
 from nefgate.policies.limits.model import Limit
 from nefgate.policies.limits.rates import parse_rate
@@ -29,15 +30,14 @@ class Plan:
 
 class Plans:
     def __init__(self) -> None:
-        self._plans: dict[tuple[str | None, ...], Plan] = {}
+        self._plans: BoundedCache[tuple[str | None, ...], Plan] = BoundedCache(MAX_PLANS)
 
     def get(self, af: str, limits: Sequence[Limit], api: str, method: str, imposed: Imposed | None) -> Plan:
         key = (af, api, method, imposed.key if imposed else None)
         plan = self._plans.get(key)
         if plan is None or plan.limits is not limits or plan.imposed != imposed:
-            if len(self._plans) >= MAX_PLANS:
-                self._plans.clear()
-            plan = self._plans[key] = Plan(af, limits, api, method, imposed)
+            plan = Plan(af, limits, api, method, imposed)
+            self._plans.put(key, plan)
         return plan
 
 
