@@ -20,7 +20,7 @@ def classes_in(hint):
 
 def public_members(kind):
     for base in filter(is_ours, kind.__mro__):
-        for name, member in vars(base).items():
+        for name, member in list(vars(base).items()):  # pydantic adds members when one is first read
             function = getattr(member, "fget", None) or getattr(member, "__func__", member)
             if inspect.isfunction(function) and (name == "__init__" or not name.startswith("_")):
                 yield function
