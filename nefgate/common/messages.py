@@ -33,8 +33,9 @@ class Call:
     af: str
     invoker: str
     request_id: str
-    identifiers: Mapping[str, str]
-    """The SUPI or internal group id of each GPSI or `extgroupid-` that was looked up."""
+    identifiers: dict[str, str]
+    """The SUPI or internal group id of each GPSI or `extgroupid-` that was looked up. A backend that finds
+    the subscriber behind a name or a UE address adds it, so that later deny rules reach the resource."""
 
 
 @dataclass(slots=True)

@@ -94,6 +94,8 @@ class Exchange:
     document: Any = None
     """The body's JSON, once it is read."""
     media_type: str | None = None
+    checked_body = b""
+    """The body as policy judged it, before internal ids and our callback URLs go in."""
     rules_tried: tuple[Rule, ...] = ()
     """The deny rules that have already been held against a UE's other names."""
     resource: str | None = None

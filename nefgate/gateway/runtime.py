@@ -41,7 +41,9 @@ from nefgate.gateway.policy_source import PolicySource
 from nefgate.gateway.records.audit import AuditLog
 from nefgate.gateway.records.request_log import RequestLog
 from nefgate.gateway.records.tracing.service import Tracing
+from nefgate.gateway.resources.adoption import Sealed
 from nefgate.gateway.resources.asking import Asker
+from nefgate.gateway.resources.judge import Judge
 from nefgate.gateway.resources.service import Resources
 from nefgate.gateway.routes.acknowledgements import Acknowledgements
 from nefgate.gateway.routes.aef_security import AefSecurityRoutes
@@ -111,7 +113,19 @@ class Gateway:
         self.capif = self._make_capif()
         self.credentials = Credentials(settings.aef_id, settings.issuers, store, self.capif)
         self.tls = ServerTls(settings.tls, self.capif.connections.configure_tls if self.capif else None)
-        self.resources = Resources(store, served, Asker(self.catalogue, served, self.backends.send))
+        self.resources = Resources(
+            settings.resources,
+            store=store,
+            catalogue=self.catalogue,
+            served=served,
+            policies=self.policies,
+            identities=self.identities,
+            asker=Asker(self.catalogue, served, self.backends.send),
+            judge=Judge(served, self.identities, self.backends.internal_id),
+            unseal=self._unseal,
+            max_callback_entries=settings.notifications.max_subscriptions,
+            is_ready=self._is_ready,
+        )
         self.limiter = Limiter(
             settings.limiter,
             settings.state.directory / "limits",
@@ -136,6 +150,8 @@ class Gateway:
             catalogue=self.catalogue,
             served=served,
             policies=self.policies,
+            identities=self.identities,
+            resources=self.resources,
             concealer=self.concealer,
             capif=self.capif,
         )
@@ -218,7 +234,6 @@ class Gateway:
             options,
             context,
             store=self.store,
-            catalogue=self.catalogue,
             policies=self.policies,
             identities=self.identities,
             validator=self.validator,
@@ -320,12 +335,15 @@ class Gateway:
 
     async def release_af(self, af: str) -> None:
         """Free everything that an offboarded AF holds."""
-        await self.backends.release_af(af)
         await self.resources.release_af(af)
+        await self.backends.release_af(af)
         await self.notifications.release_af(af)
 
     def _is_ready(self) -> bool:
         return self.ready
+
+    def _unseal(self, document: Any) -> list[Sealed]:
+        return self.notifications.unseal(document)
 
     def _forget_tokens(self) -> None:
         self.credentials.forget_tokens()

@@ -21,6 +21,7 @@ from nefgate.gateway.notifications.settings import NotificationSettings
 from nefgate.gateway.records.audit import AuditSettings
 from nefgate.gateway.records.settings import LogSettings
 from nefgate.gateway.records.tracing.settings import TracingSettings
+from nefgate.gateway.resources.settings import ResourceSettings
 from nefgate.gateway.server.settings import InternalSettings, ListenSettings, RequestSettings, TlsSettings
 from nefgate.gateway.server.sockets import Address
 from nefgate.gateway.state.settings import StateSettings
@@ -67,6 +68,8 @@ class Settings(Section):
     """Where rate limits are counted."""
     notifications: NotificationSettings = Field({}, validate_default=True)
     """Delivery to AFs."""
+    resources: ResourceSettings = ResourceSettings()
+    """What happens to live resources that the policy no longer allows."""
     state: StateSettings = Field({}, validate_default=True)
     """Where resources, notifications, quotas and the CAPIF registration are kept."""
     audit: AuditSettings = Field({}, validate_default=True)

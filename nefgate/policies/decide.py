@@ -140,7 +140,7 @@ class _Checks:
     def deny_rules_on_content(self, subject: Subject, aliases: Sequence[str]) -> None:
         """The other deny rules: those with a condition on what the request names."""
         request = self.request
-        patch = request.method == "PATCH"
+        patch = request.method == "PATCH" and not (request.content and request.content.whole)
         for rule in self.terms.deny:
             if rule.has_content_condition:
                 if rule.matches_call(request) and rule.matches_content(subject, aliases, patch=patch):

@@ -43,6 +43,8 @@ class Content:
     named: list[Named]
     expected: frozenset[Kind] = frozenset()
     """Kinds that narrow this request and whose absence would widen it. Empty for reads and patches."""
+    whole: bool = False
+    """It is all that a resource names, even if the request is a patch."""
 
 
 @dataclass(slots=True)

@@ -3,6 +3,7 @@
 The gateway's parts run in this process, beside a real gateway on the same state.
 """
 
+import asyncio
 import time
 from contextlib import closing
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from nefgate.gateway import runtime
 from nefgate.gateway.limits.plan import Plans
 from nefgate.gateway.resources.tables import resources
 from nefgate.gateway.settings import load_settings
-from tests.harness import TI, Gateway, influence
+from tests.harness import TI, Gateway, eventually, influence
 from tests.limits.nef import Nef, policy
 from tests.limits.nodes import admitted, worker
 
@@ -44,6 +45,7 @@ def gateway(tmp_path_factory):
 @pytest.fixture
 async def parts(gateway):
     parts = runtime.load_gateway(load_settings(gateway.config_path))
+    await parts.identities.start()
     await parts.backends.start()
     await parts.limiter.start()
     yield parts
@@ -58,13 +60,19 @@ async def recorded(parts, af):
     )
 
 
+async def until_recorded(parts, af, paths):
+    async with asyncio.timeout(30):
+        while await recorded(parts, af) != paths:  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
+
+
 def subscribe(gateway, af):
     return gateway.client(af).post(f"/{TI}/v1/{af}/subscriptions", json=influence())
 
 
-async def test_nothing_is_stored_for_a_path_with_an_af_id_unless_it_is_counted(gateway, parts):
-    assert subscribe(gateway, "free").status_code == 201
-    assert await recorded(parts, "free") == []
+async def test_a_resource_is_recorded_although_no_limit_counts_it(gateway, parts):
+    location = subscribe(gateway, "free").headers["location"]
+    assert await recorded(parts, "free") == [location.removeprefix(gateway.url)]
 
 
 async def test_usage_shows_each_limit_and_uses_up_none(gateway, parts):
@@ -87,8 +95,8 @@ async def test_a_backend_can_say_that_a_resource_has_ended(gateway, parts):
 async def test_an_offboarded_afs_resources_are_deleted(gateway, parts):
     url = gateway.client("leaving").post(SERVICES, json={}).headers["location"]
     await parts.resources.release_af("leaving")
-    assert url.removeprefix(gateway.url) not in gateway.upstream.answer.resources
-    assert await recorded(parts, "leaving") == []
+    eventually(lambda: url.removeprefix(gateway.url) not in gateway.upstream.answer.resources)
+    await until_recorded(parts, "leaving", [])
 
 
 async def test_the_sweep_forgets_what_ended_and_frees_a_place_it_cannot_ask_about(gateway, parts):
@@ -100,15 +108,16 @@ async def test_the_sweep_forgets_what_ended_and_frees_a_place_it_cannot_ask_abou
         return gateway.client("caster").post("/3gpp-mbs-session/v1/mbs-sessions", json=body).status_code
 
     assert [cast(), cast()] == [201, 429]
-    for _ in range(2):
-        week = 8 * 86400
-        aged = update(resources).values(
-            checked=resources.c.checked - week, expires=resources.c.expires - week
-        )
-        await parts.store.run(lambda db, aged=aged: db.execute(aged))
-        await parts.resources.places.sweep()
-    assert await recorded(parts, "idle") == [kept.removeprefix(gateway.url)]
-    assert cast() == 201
+    week = 8 * 86400
+    aged = update(resources).values(created=resources.c.created - week, due=resources.c.due - week)
+    gone = select(resources.c.path).where(resources.c.state == "gone")
+    await parts.store.run(lambda db: db.execute(aged))
+    async with asyncio.timeout(30):
+        while not await parts.store.read(lambda db: db.scalar(gone)):  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
+    await parts.store.run(lambda db: db.execute(aged))
+    await until_recorded(parts, "idle", [kept.removeprefix(gateway.url)])
+    eventually(lambda: cast() == 201)
 
 
 async def test_no_201_goes_out_unless_the_owner_is_stored(gateway, parts):

@@ -3,12 +3,11 @@
 import asyncio
 import time
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 import pytest
 from sqlalchemy import func, select
 
-from nefgate.gateway.notifications import given_up, subscriptions, tables
+from nefgate.gateway.notifications import given_up, tables
 from nefgate.gateway.notifications.callbacks import Callback
 from nefgate.gateway.notifications.queue import Notification, Queue, QueueFull, measure
 from nefgate.gateway.notifications.settings import NotificationSettings
@@ -126,30 +125,3 @@ def test_given_up_notifications_are_bounded_aged_and_retried_as_far_as_there_is_
 
     asyncio.run(Upkeep(store, NotificationSettings(given_up_retention=1e-6)).sweep())
     assert ids(store, tables.given_up) == []
-
-
-def test_records_are_forgotten_by_age_and_then_by_number(store):
-    days = {
-        "idle": (91, False),
-        "long gone": (8, True),
-        "gone": (1, True),
-        "quiet": (30, False),
-        "busy": (0, False),
-    }
-    for name, (age, ended) in days.items():
-        row = subscriptions.new_row("af", f"/api/v1/af/things/{name}", [note(name).callback], ended=ended)
-        row["touched"] -= age * subscriptions.DAY
-        run(store, lambda db, row=row: db.execute(tables.subscriptions.insert(), row))
-    for limit, left in [(9, ["busy", "gone", "quiet"]), (2, ["busy", "quiet"]), (1, ["busy"])]:
-        asyncio.run(Upkeep(store, NotificationSettings(max_subscriptions=limit)).sweep())
-        assert ids(store, tables.subscriptions) == left
-
-
-def test_deleting_a_resource_reaches_those_inside_it_and_no_neighbour(store):
-    for name in ("1", "1/configurations/5", "10", "_"):
-        row = subscriptions.new_row("af", f"/api/v1/af/things/{name}", [note(name).callback])
-        run(store, lambda db, row=row: db.execute(tables.subscriptions.insert(), row))
-    within = partial(run, store, subscriptions.within)
-    assert sorted(within("af", "/api/v1/af/things/1")) == ["1", "1/configurations/5"]
-    assert within("af", "/api/v1/af/things/_") == ["_"]
-    assert within("another", "/api/v1/af/things/1") == []

@@ -52,6 +52,10 @@ class Backend(ABC):
         """The APIs it can carry out, or None for any. `apis: {"*": ...}` sends it only these."""
         return None
 
+    async def internal_id(self, af: str, external: str) -> str | None:
+        """For a backend that looks subscribers up itself: whom this name stands for now, if anyone."""
+        return None
+
     def routes(self) -> Sequence[BaseRoute]:
         """Starlette routes to serve on the internal listener, under `context.callback_root`."""
         return ()

@@ -107,6 +107,9 @@ class Backends(Service):
         with self.admit(backend.context.name):
             return await backend.handle(call)
 
+    async def internal_id(self, api: str, af: str, external: str) -> str | None:
+        return await self.for_api(api).internal_id(af, external)
+
     async def acknowledge(self, api: str, url: str, document: Any, request_id: str) -> Reply:
         """Post an AF's later answer to the URL that the API's backend gave for it."""
         return await self._relay.post(self.for_api(api), url, document, request_id)

@@ -43,6 +43,8 @@ class Identities(Service):
         self._served = served
         self._store = store
         self.chain = Chain()
+        self.version = 0
+        """Grows with each reload."""
         self.takes_real_identifiers = self._settings.real_identifiers == "accept"
 
     def load(self) -> None:
@@ -82,7 +84,10 @@ class Identities(Service):
         return [path for resolver in self.chain.resolvers for path in resolver.watched()]
 
     async def reload(self) -> None:
-        await self.chain.load()
+        try:
+            await self.chain.load()
+        finally:
+            self.version += 1  # one file may have loaded although another is faulty
 
     def status(self) -> dict[str, Any]:
         return {"resolvers": [{"type": type(one).__name__, **one.status()} for one in self.chain.resolvers]}
@@ -110,6 +115,10 @@ class Identities(Service):
                     "Name the UE by an external id that this gateway gave you.",
                     invalid=[(named.pointer, "is not one of your pseudonyms")],
                 )
+
+    def real_name(self, af: Af, name: str) -> str:
+        """What one of this AF's pseudonyms stands for. Any other name is returned as it is."""
+        return self._pseudonyms.unmask(af.id, name) or name
 
     def rules_out(self, external: str, api: str) -> bool:
         """Whether we can be sure that this identifier does not exist, given that no resolver knows it.

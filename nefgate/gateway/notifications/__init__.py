@@ -1,6 +1,6 @@
 """Notifications, on their way from a backend to an AF.
 
-    swap > intake > queue > dispatcher > courier > sender or sockets
+    swap > intake > queue > dispatcher > courier > screen > sender or sockets
 
 A *callback* is one destination that an AF gave, sealed into the URL that the backend gets instead.
 A *subscription* groups the callbacks of one resource. Its *lane* is its part of the queue, which

@@ -39,6 +39,8 @@ class AcknowledgementUrls:
         url = document.pop(api.ack_link, None) if api.ack_link and isinstance(document, dict) else None
         if not isinstance(url, str) or not url.startswith(("http://", "https://")):
             return None
+        if url.startswith(self._prefix):
+            return url  # release 0.1 queued notifications with the URL already replaced
         return self._prefix + self._seal.close([af.id, api.name, url, int(time.time() + self._lifetime)])
 
     def read(self, path: str) -> Expected | None:

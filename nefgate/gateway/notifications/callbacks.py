@@ -1,7 +1,7 @@
 """Callbacks, and the URLs that stand for them at a backend.
 
-The URL carries the whole callback. It therefore works from the moment the backend has it, whatever
-happens to this worker, and an AF's own URL goes back into a reply without a look at the store.
+The URL carries the whole callback. A backend can therefore use it from the moment that it has it,
+and an AF's own URL goes back into a reply without a look at the store.
 """
 
 import re
@@ -37,7 +37,7 @@ class Callback(NamedTuple):
     socket: str = ""
     flags: int = 0
     target: str = ""
-    """The UE, group or address of a subscription that is about just one. The AF must keep its right to it."""
+    """The one UE, group or address that a callback of release 0.1 was about. Empty in later ones."""
 
 
 class CallbackUrls:

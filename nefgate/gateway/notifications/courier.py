@@ -3,24 +3,28 @@
 import logging
 import random
 import time
+from dataclasses import replace
 from functools import partial
 
+import orjson
 from sqlalchemy import Connection
 
 from nefgate.common.problems import Problem
+from nefgate.gateway.catalogue.model import Catalogue
 from nefgate.gateway.notifications import answers, given_up, subscriptions
-from nefgate.gateway.notifications.access import Recipients
 from nefgate.gateway.notifications.callbacks import Callback
 from nefgate.gateway.notifications.dispatcher import Dispatcher
 from nefgate.gateway.notifications.metrics import DELAY, count
 from nefgate.gateway.notifications.queue import Notification, Queue
 from nefgate.gateway.notifications.results import Result
+from nefgate.gateway.notifications.screen import Screen
 from nefgate.gateway.notifications.sender import Sender
 from nefgate.gateway.notifications.settings import NotificationSettings
 from nefgate.gateway.notifications.sockets import Sockets
 from nefgate.gateway.notifications.subscriptions import Subscription
 from nefgate.gateway.policy_source import PolicySource
 from nefgate.gateway.state.store import Store
+from nefgate.policies.model import Af
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +43,8 @@ class Courier:
         settings: NotificationSettings,
         store: Store,
         policies: PolicySource,
-        recipients: Recipients,
+        catalogue: Catalogue,
+        screen: Screen,
         queue: Queue,
         dispatcher: Dispatcher,
         sender: Sender,
@@ -48,7 +53,8 @@ class Courier:
         self._settings = settings
         self._store = store
         self._policies = policies
-        self._recipients = recipients
+        self._catalogue = catalogue
+        self._screen = screen
         self._queue = queue
         self._dispatcher = dispatcher
         self._sender = sender
@@ -76,27 +82,39 @@ class Courier:
 
     async def _attempt(self, notification: Notification, callback: Callback, record: Subscription) -> Result:
         try:
-            af = self._recipients.check_policy(callback)
-            await self._recipients.check_capif(af, callback.api)
+            af, body = await self._prepare(notification, callback, record)
         except Problem as problem:
-            if problem.status < 500:
+            if problem.status != 503:
                 return Result("given_up", problem.detail)
             notification.attempts += 1
-            return Result("retried", "the CAPIF core cannot confirm the AF")
+            return Result("retried", f"it cannot be judged yet ({problem.cause})")
+        except Exception:
+            # A check that breaks has not passed. Left to rise, it would block the lane for ever.
+            log.exception("notification %s could not be judged", notification.id)
+            notification.attempts += 1
+            return Result("retried", "an error in the gateway")
         if callback.socket and callback.socket not in self._sockets.open:
             return Result("retried", "the AF's WebSocket is not open", socket=callback.socket)
         notification.attempts += 1
         url = record.moved.get(callback.url, callback.url) or af.destinations.get(callback.api)
         try:
             if callback.socket:
-                return await self._sockets.open[callback.socket].send(notification)
+                return await self._sockets.open[callback.socket].send(replace(notification, body=body))
             if url:
-                return await self._sender.send(af.callbacks, url, notification.body, notification.id)
+                return await self._sender.send(af.callbacks, url, body, notification.id)
         except Exception:
             # Left to rise, it would bring the same notification back for ever and block its lane.
             log.exception("notification %s could not be sent", notification.id)
             return Result("retried", "an error in the gateway")
         return Result("given_up", "the AF has no destination for this API")
+
+    async def _prepare(
+        self, notification: Notification, callback: Callback, record: Subscription
+    ) -> tuple[Af, bytes]:
+        """The recipient, and the body as today's policy lets it read it."""
+        af, document = self._screen.recipient(callback), orjson.loads(notification.body)
+        await self._screen.check(af, callback, record, document, notification.accepted)
+        return af, orjson.dumps(await self._screen.conceal(af, self._catalogue.apis[callback.api], document))
 
     def _conclude(
         self, notification: Notification, callback: Callback, result: Result, db: Connection

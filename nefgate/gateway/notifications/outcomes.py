@@ -1,14 +1,12 @@
-"""After a call: record what it did to a subscription.
+"""After a call: record what it did to the callbacks of an existing resource, and queue a test.
 
-The call has taken effect by now and its callbacks work without a record, so a failing store is no
+The call has taken effect by now and its new callback URLs carry their destinations, so a failing store is no
 reason to tell the AF otherwise. The write is tried again in the background.
 """
 
-import asyncio
 import logging
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import orjson
 from sqlalchemy import Connection
@@ -37,9 +35,6 @@ class Outcomes:
         self._store = store
         self._queue = queue
         self._wake = wake
-        self._rows: list[dict[str, Any]] = []
-        self._batch: asyncio.Task[None] | None = None
-        self._writing = asyncio.Lock()
 
     async def applied(self, exchange: Exchange, pending: Pending) -> None:
         callbacks = list(pending.issued.values())
@@ -53,8 +48,6 @@ class Outcomes:
 
             await self._write(update)
             self._wake()
-        elif resource:
-            await self._add(subscriptions.new_row(exchange.af.id, resource, callbacks))
         if pending.test:
             link = self._concealer.link(exchange.af, resource or exchange.backend_path)
             await self._test(exchange, callbacks[0], link or self._api_root)
@@ -63,17 +56,6 @@ class Outcomes:
         callbacks = list(pending.issued.values())
         if pending.recorded:
             await self._write(lambda db: subscriptions.update(db, callbacks, applied=False))
-        else:
-            await self._add(subscriptions.new_row(exchange.af.id, "", callbacks, ended=True))
-
-    async def deleted(self, exchange: Exchange) -> None:
-        af, resource = exchange.af.id, exchange.resource or exchange.backend_path
-        try:
-            if not await self._store.read(lambda db: subscriptions.within(db, af, resource)):
-                return
-        except StoreError:
-            pass
-        await self._write(lambda db: subscriptions.end(db, subscriptions.within(db, af, resource)))
 
     async def _test(self, exchange: Exchange, callback: Callback, link: str) -> None:
         notification = Notification(callback, orjson.dumps({"subscription": link}))
@@ -83,19 +65,6 @@ class Outcomes:
         except QueueFull:
             outcome = "refused"
         count(exchange.incoming.policy, callback, outcome)
-
-    async def _add(self, row: dict[str, Any]) -> None:
-        """Creations that arrive while one batch is being written share the next transaction."""
-        self._rows.append(row)
-        if self._batch is None:
-            self._batch = asyncio.create_task(self._write_batch())
-        await asyncio.shield(self._batch)
-
-    async def _write_batch(self) -> None:
-        async with self._writing:
-            rows, self._rows, self._batch = self._rows, [], None
-            insert = self._store.insert(subscriptions.table).on_conflict_do_nothing()
-            await self._write(lambda db: db.execute(insert, rows))
 
     async def _write(self, work: Callable[[Connection], object]) -> None:
         try:

@@ -26,7 +26,7 @@ CLAIM_ROWS = 64
 class Notification:
     callback: Callback
     body: bytes
-    """Concealed, and ready to send."""
+    """As the network sent it. It may hold SUPIs, and is concealed for each attempt."""
     awaited: bool = False
     """A backend waits for the AF's answer."""
     id: str = field(default_factory=lambda: secrets.token_hex(12))

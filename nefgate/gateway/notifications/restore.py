@@ -9,6 +9,7 @@ from nefgate.common.offload import by_size
 from nefgate.gateway.notifications import options
 from nefgate.gateway.notifications.callbacks import PATH, Callback, CallbackUrls, SocketUrls
 from nefgate.gateway.outbound import invalid_reply
+from nefgate.gateway.resources.adoption import Sealed
 
 _MARK = PATH.encode()
 
@@ -31,6 +32,10 @@ class Restorer:
         if _MARK in (text := orjson.dumps(document)):
             await by_size(len(text), partial(self._replace, document, af, {}))
 
+    def unseal(self, document: Any) -> list[Sealed]:
+        """For adopting a resource: put back every AF's callbacks, and say whose they were."""
+        return [Sealed(each.subscription, each.af) for each in self._replace(document, None, {})]
+
     def _restore_resources(self, document: Any, af: str, issued: dict[str, Callback]) -> None:
         for resource in document if isinstance(document, list) else (document,):
             found = self._replace(resource, af, issued) or list(issued.values())
@@ -39,7 +44,7 @@ class Restorer:
                     uri = callback.socket and self._sockets.make(callback.socket, af, callback.api)
                     options.show(resource, callback, uri)
 
-    def _replace(self, document: Any, af: str, issued: dict[str, Callback]) -> list[Callback]:
+    def _replace(self, document: Any, af: str | None, issued: dict[str, Callback]) -> list[Callback]:
         found = []
         holders = [document] if isinstance(document, dict | list) else []
         for holder in holders:
@@ -47,9 +52,10 @@ class Restorer:
             for key, value in holder.items() if isinstance(holder, dict) else enumerate(holder):
                 if isinstance(value, str):
                     if PATH in value and (callback := issued.get(value) or self._callbacks.read(value)):
-                        if callback.af == af:
+                        is_wanted = af is None or callback.af == af
+                        if is_wanted:
                             found.append(callback)
-                        if callback.af == af and callback.url:
+                        if is_wanted and callback.url:
                             holder[key] = callback.url
                         else:
                             surplus.append(key)

@@ -19,9 +19,9 @@ from nefgate.gateway.catalogue.model import JSON_PATCH, Catalogue
 from nefgate.gateway.catalogue.served import ServedApis
 from nefgate.gateway.concealment.service import Concealer
 from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.inspection.network_bodies import parse
-from nefgate.gateway.notifications import given_up, options, routes, subscriptions
-from nefgate.gateway.notifications.access import Recipients
+from nefgate.gateway.notifications import given_up, options, routes
 from nefgate.gateway.notifications.acknowledgements import AcknowledgementUrls
 from nefgate.gateway.notifications.answers import Answers
 from nefgate.gateway.notifications.apis import DELIVERY
@@ -32,12 +32,16 @@ from nefgate.gateway.notifications.intake import Intake
 from nefgate.gateway.notifications.outcomes import Outcomes
 from nefgate.gateway.notifications.queue import Queue
 from nefgate.gateway.notifications.restore import Restorer
+from nefgate.gateway.notifications.screen import Screen
 from nefgate.gateway.notifications.sender import Sender, tls_context
 from nefgate.gateway.notifications.settings import NotificationSettings
 from nefgate.gateway.notifications.sockets import Sockets
 from nefgate.gateway.notifications.swap import Pending, Swapper
 from nefgate.gateway.notifications.upkeep import Upkeep
 from nefgate.gateway.policy_source import PolicySource
+from nefgate.gateway.resources.access import Change
+from nefgate.gateway.resources.adoption import Sealed
+from nefgate.gateway.resources.service import Resources
 from nefgate.gateway.server.settings import RequestSettings
 from nefgate.gateway.service import Service
 from nefgate.gateway.state.store import Store
@@ -58,6 +62,8 @@ class Notifications(Service):
         catalogue: Catalogue,
         served: ServedApis,
         policies: PolicySource,
+        identities: Identities,
+        resources: Resources,
         concealer: Concealer,
         capif: CapifProvider | None,
     ) -> None:
@@ -70,7 +76,9 @@ class Notifications(Service):
         self._served = served
         self._policies = policies
         self._concealer = concealer
-        self._recipients = Recipients(catalogue, policies, capif)
+        self._identities = identities
+        self._resources = resources
+        self._capif = capif
         self._queue = Queue(store, settings)
         self._dispatcher = Dispatcher(store, self._queue, settings.takeover_after)
         self._outcomes = Outcomes(store, self._queue, self._dispatcher.wake, concealer, api_root)
@@ -99,15 +107,25 @@ class Notifications(Service):
         key = await store.secret("notifications")
         callbacks = CallbackUrls(key, self._internal_url)
         socket_urls = SocketUrls(key, self._api_root)
-        self._swapper = Swapper(store, callbacks, socket_urls)
+        self._swapper = Swapper(callbacks, socket_urls)
         self._restorer = Restorer(callbacks, socket_urls)
         self.acknowledgement_urls = AcknowledgementUrls(key, self._api_root, settings.give_up_after)
         self.sockets = Sockets(socket_urls, wake, settings.timeout)
+        screen = Screen(
+            self._catalogue,
+            self._policies,
+            self._identities,
+            self._resources,
+            self._concealer,
+            self.acknowledgement_urls,
+            self._capif,
+        )
         courier = Courier(
             settings,
             store,
             self._policies,
-            self._recipients,
+            self._catalogue,
+            screen,
             self._queue,
             self._dispatcher,
             self._sender,
@@ -121,13 +139,12 @@ class Notifications(Service):
             store,
             self._catalogue,
             self._policies,
-            self._concealer,
-            self._recipients,
+            self._resources,
+            screen,
             answers,
             self._queue,
             callbacks,
             self._restorer,
-            self.acknowledgement_urls,
             wake,
         )
 
@@ -149,7 +166,7 @@ class Notifications(Service):
     def status(self) -> dict[str, Any]:
         return {"relayed": self._internal_url is not None, **self._upkeep.figures}
 
-    async def prepare(self, exchange: Exchange) -> Pending | None:
+    async def prepare(self, exchange: Exchange, change: Change) -> Pending | None:
         """Put our URLs in place of the AF's callbacks."""
         if exchange.document is None:
             return None
@@ -163,25 +180,24 @@ class Notifications(Service):
             asked = options.take(api, exchange.document, json_patch=exchange.media_type == JSON_PATCH)
         if not named and asked is None:
             return None
-        return await self._swapper.swap(exchange, named, asked or options.DeliveryOptions())
+        return self._swapper.swap(exchange, change, named, asked or options.DeliveryOptions())
 
-    async def settle(self, exchange: Exchange, pending: Pending | None, reply: Reply | None) -> None:
-        """Record the call's outcome, and put the AF's own URLs back into the reply.
-
-        When the outcome is unknown nothing is recorded: whichever URL the backend kept goes on working.
-        """
-        if reply is None or self._intake is None:
-            return
+    async def settle(self, exchange: Exchange, pending: Pending | None, reply: Reply) -> None:
+        """When the outcome is unknown nothing changes: whichever URL the backend kept goes on working."""
         done = 200 <= reply.status < 300
         if pending and done:
             await self._outcomes.applied(exchange, pending)
         elif pending and reply.status not in (502, 504):
             await self._outcomes.refused(exchange, pending)
-        elif exchange.method == "DELETE" and (done or reply.status in (404, 410)):
-            await self._outcomes.deleted(exchange)
-        if reply.document is not None:
-            issued = pending.issued if pending and done else {}
+
+    async def restore(self, exchange: Exchange, pending: Pending | None, reply: Reply) -> None:
+        """Put the AF's own URLs back into the reply."""
+        if self._intake and reply.document is not None:
+            issued = pending.issued if pending and 200 <= reply.status < 300 else {}
             await self._restorer.reply(reply.document, exchange.af.id, issued)
+
+    def unseal(self, document: Any) -> list[Sealed]:
+        return self._restorer.unseal(document) if self._intake else []
 
     async def accept(self, url: str, document: Any) -> Reply:
         """What a POST to `url` would do, for a backend in this process, which needs no network token."""
@@ -201,7 +217,6 @@ class Notifications(Service):
     async def release_af(self, af: str) -> None:
         def work(db: Connection) -> None:
             self._queue.drop_all(db, af)
-            subscriptions.end_all(db, af)
             given_up.drop(db, given_up.Selection(af))
 
         await self._store.run(work)

@@ -32,7 +32,8 @@ class NotificationSettings(Section):
     given_up_retention: Seconds = 604800
     """Seconds that a given-up notification is kept."""
     max_subscriptions: int = Field(1_000_000, gt=0, strict=True)
-    """Subscriptions whose updates and deletion are tracked. Those idle for longest are forgotten first."""
+    """Callbacks that are remembered without a live resource: those of deleted resources, and of requests
+    that made none. Deleted ones are forgotten first, then those idle for longest."""
     ca: PemPath | None = None
     """CA certificates (PEM) to trust for AFs' servers, besides the system's."""
     cert: PemPath | None = None

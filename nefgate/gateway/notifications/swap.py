@@ -12,16 +12,15 @@ from zlib import crc32
 from nefgate.common.problems import Problem
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.notifications import subscriptions
-from nefgate.gateway.notifications.access import is_listed
 from nefgate.gateway.notifications.apis import DELIVERY, OTHER
 from nefgate.gateway.notifications.callbacks import Callback, CallbackUrls, Flag, SocketUrls
 from nefgate.gateway.notifications.options import SOCKET, DeliveryOptions, offered
 from nefgate.gateway.notifications.scalars import scalars
 from nefgate.gateway.notifications.subscriptions import Subscription
-from nefgate.gateway.state.store import Store
-from nefgate.policies.request import Kind, Named
+from nefgate.gateway.resources.access import Change
+from nefgate.gateway.resources.judge import is_listed
+from nefgate.policies.request import Named
 
-_TARGETS = (Kind.UE, Kind.GROUP, Kind.ADDRESS)
 _IN_PATCH = re.compile(r"/\d+/value(.*)", re.DOTALL)
 _IN_ARRAY = re.compile(r"/(\d+|-)(/|$)")
 
@@ -31,7 +30,7 @@ class Pending:
     """The callbacks of a call whose outcome is not known yet."""
 
     recorded: bool
-    """The subscription has a record already."""
+    """The register has an entry for the resource already."""
     test: bool
     issued: dict[str, Callback] = field(default_factory=dict)
     """By the URL that the backend got."""
@@ -45,21 +44,19 @@ class _Place:
 
 
 class Swapper:
-    def __init__(self, store: Store, callbacks: CallbackUrls, sockets: SocketUrls) -> None:
-        self._store = store
+    def __init__(self, callbacks: CallbackUrls, sockets: SocketUrls) -> None:
         self._callbacks = callbacks
         self._sockets = sockets
 
-    async def swap(self, exchange: Exchange, named: list[Named], options: DeliveryOptions) -> Pending | None:
+    def swap(
+        self, exchange: Exchange, change: Change, named: list[Named], options: DeliveryOptions
+    ) -> Pending | None:
         af, api = exchange.af.id, exchange.operation.api.name
-        record = None
-        if exchange.method in ("PUT", "PATCH"):
-            resource = exchange.resource or exchange.backend_path
-            record = await self._store.read(lambda db: subscriptions.of_resource(db, af, resource))
-        subscription = record or Subscription(secrets.token_urlsafe(9))
+        record = change.resource if exchange.method in ("PUT", "PATCH") else None
+        subscription = Subscription(change.id, record)
         before = next(iter(subscription.current.values()), None)
         socket = self._socket(exchange, options, before)
-        flags, target = _flags(exchange, options, before), _target(exchange, before)
+        flags = _flags(exchange, options, before)
 
         places = [
             _Place(_slot(pointer), each.value, each.site.replace)
@@ -76,7 +73,7 @@ class Swapper:
         pending = Pending(record is not None, bool(options.test))
         for place in places:
             known = subscription.current.get(place.slot)
-            callback = Callback(subscription.id, af, api, place.slot, 0, place.url, socket, flags, target)
+            callback = Callback(subscription.id, af, api, place.slot, 0, place.url, socket, flags)
             if known:
                 # Unchanged, it keeps its URL. The clock tells concurrent updates apart.
                 unchanged = callback._replace(version=known.version) == known
@@ -85,6 +82,8 @@ class Swapper:
             url = self._callbacks.make(callback)
             pending.issued[url] = callback
             place.put(url)
+        if record is None:
+            change.callbacks = subscriptions.stored_form(list(pending.issued.values()))
         return pending
 
     def _socket(self, exchange: Exchange, options: DeliveryOptions, before: Callback | None) -> str:
@@ -108,16 +107,6 @@ def _flags(exchange: Exchange, options: DeliveryOptions, before: Callback | None
     if options.test or (options.test is None and exchange.method == "PATCH" and kept & Flag.TEST):
         flags |= Flag.TEST
     return flags | (Flag.LISTED if is_listed(exchange.af) else 0)
-
-
-def _target(exchange: Exchange, before: Callback | None) -> str:
-    targets = {each.value for each in exchange.named if each.kind in _TARGETS}
-    if not targets:
-        return before.target if before and exchange.method == "PATCH" else ""
-    # A UE's address beside its name is the same UE.
-    names = {each.value for each in exchange.named if each.kind in _TARGETS[:2]} or targets
-    target = names.pop() if len(names) == 1 else None
-    return target if target and exchange.af.may_know(target, exchange.operation.api.name) else ""
 
 
 def _in_resource(document: Any, named: list[Named]) -> list[str]:

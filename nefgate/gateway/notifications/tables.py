@@ -6,20 +6,6 @@ from nefgate.gateway.state.store import metadata
 
 _SERIAL = BigInteger().with_variant(Integer, "sqlite")
 
-subscriptions = Table(
-    "notification_subscriptions",
-    metadata,
-    Column("id", Text, primary_key=True),
-    Column("af", Text, nullable=False),
-    Column("resource", Text, nullable=False),
-    # The start of `resource`, which it shares with the resources inside it.
-    Column("root", Text, nullable=False, index=True),
-    Column("current", JSON, nullable=False),
-    Column("moved", JSON, nullable=False),
-    Column("ended", Boolean, nullable=False),
-    Column("touched", Double, nullable=False, index=True),
-)
-
 lanes = Table(
     "notification_lanes",
     metadata,

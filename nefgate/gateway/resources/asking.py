@@ -12,6 +12,7 @@ from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.model import Catalogue
 from nefgate.gateway.catalogue.served import ServedApis
 from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.outbound import invalid_reply
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +32,16 @@ class Asker:
         except Problem:
             return False
         return operation.api.name in self._served
+
+    async def read(self, af: str, path: str, cause: Exchange | None = None) -> Reply:
+        """Like `ask` with GET, but raises a `Problem` if the backend could not say what is there."""
+        reply = await self.ask(af, "GET", path, cause)
+        if reply.own_problem and reply.status >= 500:
+            raise reply.own_problem
+        if reply.status >= 500 or reply.status in (401, 407, 408, 429) or 300 <= reply.status < 400:
+            detail = "The gateway had to read this resource from the network first, and could not. Try again."
+            raise Problem(503, "RESOURCE_UNREADABLE", detail, headers={"retry-after": "1"})
+        return reply
 
     async def ask(self, af: str, method: str, path: str, cause: Exchange | None = None) -> Reply:
         """The backend's answer, or its refusal as one. It is not concealed."""
@@ -57,7 +68,7 @@ class Asker:
                 orjson.loads(reply.content()) if method == "GET" and reply.status == 200 else None,
             )
         except Problem as problem:
-            return Reply(problem.status)
+            return Reply(problem.status, own_problem=problem)
         except Exception as error:  # its text may name a subscriber
             log.warning("the backend of %s failed on %s: %s", call.api, call.operation, type(error).__name__)
-            return Reply(502)
+            return Reply(502, own_problem=invalid_reply())

@@ -1,56 +1,175 @@
-"""Cutting a backend's list of every AF's resources down to one AF's."""
+"""Cutting a backend's list down to the resources that are the AF's, and that it may still hold."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from nefgate.gateway.resources.paths import canonical, child
+from nefgate.gateway.catalogue.model import Operation
+from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.identities.service import STEPS_BETWEEN_PAUSES
+from nefgate.gateway.outbound import invalid_reply
+from nefgate.gateway.resources import register
+from nefgate.gateway.resources.adoption import LINK_MEMBERS, Adoption, Reading, owners_in
+from nefgate.gateway.resources.asking import Asker
+from nefgate.gateway.resources.judge import Frozen, Judge, is_listed
+from nefgate.gateway.resources.model import ACTIVE, Resource
+from nefgate.gateway.resources.paths import Level, canonical, child, key_of, levels
+from nefgate.gateway.state.store import Store
 
 MAX_READS = 256
 READS_AT_ONCE = 8
+ADOPTED_AT_ONCE = 500
 
 
-async def own_items(
-    items: Sequence[Any],
-    af: str,
+@dataclass(slots=True)
+class Item:
+    document: dict[str, Any]
+    level: Level | None
+    """None for an item with neither a link nor an id."""
+    resource: Resource | None = None
+    """Its entry. For an item without a `level`, one that is not stored."""
+
+
+class Lists:
+    def __init__(self, store: Store, asker: Asker, judge: Judge, adoption: Adoption) -> None:
+        self._store = store
+        self._asker = asker
+        self._judge = judge
+        self._adoption = adoption
+
+    async def allowed(self, exchange: Exchange, documents: list[Any]) -> list[Item]:
+        af, operation, collection = exchange.af, exchange.operation, canonical(exchange.backend_path)
+        items = await self.own(af.id, is_listed(af), operation, collection, documents, exchange)
+        kept = []
+        for count, item in enumerate(items, 1):
+            if count % STEPS_BETWEEN_PAUSES == 0:
+                await asyncio.sleep(0)
+            try:
+                if item.resource:
+                    await self._judge.check_resource(
+                        exchange.incoming.policy, item.resource, exchange.question
+                    )
+            except Frozen:
+                continue
+            kept.append(item)
+        return kept
+
+    async def own(
+        self,
+        af: str,
+        listed: bool,
+        operation: Operation,
+        collection: str,
+        documents: list[Any],
+        cause: Exchange | None = None,
+    ) -> list[Item]:
+        """The AF's items, each with its entry. Those that the register lacked are adopted."""
+        creator, id_member = _about_items(operation)
+        items = [
+            Item(document, _level(operation, creator, collection, id_member, document))
+            for document in documents
+            if isinstance(document, dict) and not owners_in(operation, document) - {af}
+        ]
+        # In a collection that all AFs share, only the register or an `afId` tells whose an item is.
+        shared = not operation.af_param and not levels(operation, collection)
+        if shared and any(not item.level and "afId" not in item.document for item in items):
+            items = await self._read_instead(af, operation, creator, collection, items, cause)
+        keys = [item.level.key for item in items if item.level]
+        entries: dict[str | None, list[Resource]] = {}
+        for entry in await self._store.read(lambda db: register.at(db, keys)) if keys else ():
+            entries.setdefault(entry.key, []).append(entry)
+
+        kept: list[Item] = []
+        adopted: list[tuple[Resource, Reading]] = []
+        for count, item in enumerate(items, 1):
+            if count % STEPS_BETWEEN_PAUSES == 0:
+                await asyncio.sleep(0)
+            same_id = entries.get(item.level.key, []) if item.level else []
+            others = [entry for entry in same_id if entry.af != af]
+            item.resource = own = next((entry for entry in same_id if entry.af == af), None)
+            if (own and own.state not in ACTIVE) or (shared and others and not own):
+                continue
+            if own is None or own.facts is None or others:
+                reading = await self._adoption.read(creator or operation, item.document)
+                if not await self._is_own(af, creator or operation, reading, own, others, shared, cause):
+                    continue
+                if own and own.facts is None:
+                    item.resource = await self._adoption.refresh(own, reading)
+                elif own is None and item.level:
+                    item.resource = await self._adoption.entry(
+                        af, listed, operation.api.name, item.level, reading
+                    )
+                    adopted.append((item.resource, reading))
+                elif own is None and reading.facts.named:
+                    item.resource = Resource("", af, operation.api.name, facts=reading.facts)
+            kept.append(item)
+        for start in range(0, len(adopted), ADOPTED_AT_ONCE):
+            await self._adoption.save(adopted[start : start + ADOPTED_AT_ONCE])
+        return kept
+
+    async def _is_own(
+        self,
+        af: str,
+        operation: Operation,
+        reading: Reading,
+        own: Resource | None,
+        others: list[Resource],
+        shared: bool,
+        cause: Exchange | None,
+    ) -> bool:
+        if own or not (shared or operation.af_param):  # the AF's own entry, or beneath its own resource
+            return not reading.owners - {af}
+        return await self._adoption.belongs_to(af, operation, reading, others, cause)
+
+    async def _read_instead(
+        self,
+        af: str,
+        operation: Operation,
+        creator: Operation | None,
+        collection: str,
+        items: list[Item],
+        cause: Exchange | None,
+    ) -> list[Item]:
+        """Several of 3GPP's types carry no id, link or afId. The AF's own are read one by one instead."""
+        items = [item for item in items if item.level]
+        seen = {item.level.path for item in items if item.level}
+        keys = await self._store.read(lambda db: register.keys_of(db, af, operation.api.name, ACTIVE))
+        paths = [key for key in keys if key.rpartition("/")[0] == collection and key not in seen][-MAX_READS:]
+        for start in range(0, len(paths), READS_AT_ONCE):
+            batch = paths[start : start + READS_AT_ONCE]
+            replies = await asyncio.gather(*(self._asker.ask(af, "GET", path, cause) for path in batch))
+            for path, reply in zip(batch, replies, strict=True):
+                if reply.status not in (200, 404, 410):
+                    raise invalid_reply()
+                if isinstance(reply.document, dict):
+                    items.append(Item(reply.document, Level(path, path, creator)))
+        return items
+
+
+def _about_items(operation: Operation) -> tuple[Operation | None, str | None]:
+    """The operation that creates the items of a list, and the member that holds an item's id."""
+    for other in operation.api.operations:
+        if other.segments[:-1] == operation.segments and other.template.endswith("}"):
+            path = other.api.root + other.template
+            creators = [level.creator for level in levels(other, path) if level.path == path]
+            return next(iter(creators), None), other.segments[-1][1:-1]  # 3GPP names it after the parameter
+    return None, None
+
+
+def _level(
+    operation: Operation,
+    creator: Operation | None,
     collection: str,
     id_member: str | None,
-    owned: Sequence[str],
-    read: Callable[[str], Awaitable[Any]],
-) -> list[Any]:
-    """`owned` are the paths of the AF's resources in `collection`, and `read` fetches one, or None."""
-    unseen = dict.fromkeys(owned)
-    kept, by_af_id = [], []
-    anonymous = False
-    for item in items:
-        if not isinstance(item, dict) or item.get("afId", af) != af:
-            continue
-        if path := _path_of(item, collection, id_member):
-            if path in unseen:
-                del unseen[path]
-                kept.append(item)
-        elif "afId" in item:
-            by_af_id.append(item)
-        else:
-            anonymous = True
-    if not anonymous:
-        return kept + by_af_id
-
-    # Several of 3GPP's types carry no id, link or afId. Such items are dropped, and the AF's own
-    # resources read in their stead.
-    paths = list(unseen)[-MAX_READS:]
-    for start in range(0, len(paths), READS_AT_ONCE):
-        documents = await asyncio.gather(*map(read, paths[start : start + READS_AT_ONCE]))
-        kept += [document for document in documents if isinstance(document, dict)]
-    return kept
-
-
-def _path_of(item: dict[str, Any], collection: str, id_member: str | None) -> str | None:
-    link = item.get("self")
-    if isinstance(link, str):
-        parent, _, identifier = canonical(link).rpartition("/")
-        if parent.endswith(collection):
-            return f"{collection}/{identifier}"
-    if id_member and isinstance(value := item.get(id_member), str):
-        return child(collection, value)
-    return None
+    item: dict[str, Any],
+) -> Level | None:
+    path = None
+    for name in LINK_MEMBERS:
+        if isinstance(link := item.get(name), str):
+            parent, _, identifier = canonical(link).rpartition("/")
+            if parent.endswith(collection):
+                path = f"{collection}/{identifier}"
+                break
+    if path is None and id_member and isinstance(value := item.get(id_member), str):
+        path = child(collection, value)
+    return Level(path, key_of(operation, path), creator) if path else None

@@ -29,7 +29,7 @@ def referenced(operation: Operation, document: Any) -> set[str]:
 
 
 def tmgis(document: Any, *, strict: bool = False) -> set[str]:
-    """The ledger's key for each TMGI in the document. `strict` refuses one that is given in part."""
+    """The register's key for each TMGI in the document. `strict` refuses one that is given in part."""
     if strict and isinstance(document, list):
         for step in document:
             *inside, last = map(fold, tokens(step["path"]))

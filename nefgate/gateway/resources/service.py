@@ -1,203 +1,204 @@
-"""Keeping AFs apart where the path has no afId, and counting what they create where it has."""
+"""What the rest of the gateway asks of the register."""
 
 import asyncio
 import logging
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from prometheus_client import Counter
+from sqlalchemy import ColumnElement, Connection
 
 from nefgate.common.background import Background
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
+from nefgate.gateway.catalogue.model import Api, Catalogue
 from nefgate.gateway.catalogue.served import ServedApis
 from nefgate.gateway.exchange import Exchange
-from nefgate.gateway.outbound import invalid_reply
+from nefgate.gateway.identities.service import Identities
+from nefgate.gateway.policy_source import PolicySource
+from nefgate.gateway.resources import register
+from nefgate.gateway.resources.access import Access, Change
+from nefgate.gateway.resources.adoption import Adoption, Unseal
 from nefgate.gateway.resources.asking import Asker
-from nefgate.gateway.resources.ledger import Ledger
-from nefgate.gateway.resources.lists import own_items
-from nefgate.gateway.resources.paths import canonical, top_resource
-from nefgate.gateway.resources.places import SWEEP_SECONDS, Places
-from nefgate.gateway.resources.references import MAX_TMGIS, TMGI_APIS, referenced, tmgis
+from nefgate.gateway.resources.census import Census
+from nefgate.gateway.resources.judge import Judge, is_listed
+from nefgate.gateway.resources.lists import Lists
+from nefgate.gateway.resources.model import Resource, State
+from nefgate.gateway.resources.ownership import Ownership
+from nefgate.gateway.resources.paths import canonical, key_of
+from nefgate.gateway.resources.places import Places
+from nefgate.gateway.resources.recording import CONFLICTS, Recording
+from nefgate.gateway.resources.references import TMGI_APIS
+from nefgate.gateway.resources.register import column
+from nefgate.gateway.resources.replies import Replies
+from nefgate.gateway.resources.reports import Reports
+from nefgate.gateway.resources.settings import ResourceSettings
+from nefgate.gateway.resources.upkeep import Upkeep
 from nefgate.gateway.service import Service
 from nefgate.gateway.state.store import Store, StoreError
 
 log = logging.getLogger(__name__)
 
-CONFLICTS = Counter(
-    "nefgate_resource_conflicts_total", "Resource ids that a backend gave to a second AF.", ["api"]
-)
+TRIM_SECONDS = 60
+SEARCH_PAUSE = 60
 
 
 class Resources(Service):
-    def __init__(self, store: Store, served: ServedApis, asker: Asker) -> None:
+    def __init__(
+        self,
+        settings: ResourceSettings,
+        *,
+        store: Store,
+        catalogue: Catalogue,
+        served: ServedApis,
+        policies: PolicySource,
+        identities: Identities,
+        asker: Asker,
+        judge: Judge,
+        unseal: Unseal,
+        max_callback_entries: int,
+        is_ready: Callable[[], bool],
+    ) -> None:
         self._store = store
+        self._catalogue = catalogue
         self._served = served
+        self._policies = policies
         self._asker = asker
-        self._ledger = Ledger(store)
+        self._max_callback_entries = max_callback_entries
+        self._is_ready = is_ready
         self._background = Background()
-        self.places = Places(store, self._ledger, asker)
+        self.judge = judge
+        self.reports = Reports(identities)
+        self._searched: set[tuple[str, str]] = set()
+        self._adoption = adoption = Adoption(store, asker, judge, identities, unseal)
+        self._access = Access(store, asker, judge, adoption)
+        self._ownership = Ownership(store, judge)
+        self._recording = Recording(store, asker)
+        self._lists = Lists(store, asker, judge, adoption)
+        self._replies = Replies(judge, self._access, adoption, self._lists, self.reports)
+        self.upkeep = Upkeep(store, catalogue, asker, adoption)
+        self.places = Places(store, self.upkeep)
+        self._census = Census(
+            store, policies, judge, lambda: identities.version, settings.end_frozen_after, self._ended
+        )
 
     async def start(self) -> None:
         for api in self._served:
             CONFLICTS.labels(api)  # an alert sees the first one only if the series was there before
-        self._background.every(SWEEP_SECONDS, self.places.sweep)
+        self._background.every(1, self._keep_up)
+        self._background.every(1, self._count_frozen)
+        self._background.every(TRIM_SECONDS, partial(self.upkeep.trim, self._max_callback_entries))
 
     async def stop(self) -> None:
         await self._background.stop()
 
-    async def before(self, exchange: Exchange) -> None:
-        """Refuse a request for what is not the caller's, before the backend hears of it."""
-        operation, af = exchange.operation, exchange.af.id
-        if operation.af_param:
-            return  # policy has checked the afId, and the backend keeps each afId's resources apart
-        if operation.creates and top_resource(operation.template, exchange.backend_path) is None:
-            await self._store.check_writable()  # or the backend would create what nobody owns
-        paths = referenced(operation, exchange.document)
-        if addressed := top_resource(operation.template, exchange.backend_path):
-            paths.add(addressed)
-        # The operator may assign TMGIs too, so an unknown one passes.
-        named = set()
-        if operation.api.name in TMGI_APIS:
-            named = await asyncio.to_thread(tmgis, exchange.document, strict=True)
-        if len(named) > MAX_TMGIS:
-            raise Problem(
-                413, "TOO_MANY_IDENTIFIERS", f"One request may name at most {MAX_TMGIS} TMGIs. Split it."
-            )
-        if not paths and not named:
-            return
-        entries = await self._ledger.find([*paths, *named])
-        if paths - {e.path for e in entries} or any(e.af != af or e.contested for e in entries):
-            raise Problem(404, "RESOURCE_NOT_FOUND", "This AF has no such resource.")
+    def status(self) -> dict[str, Any]:
+        return {"frozen": {af: count for af, count in self._census.frozen.items() if count}}
 
-    async def after(self, exchange: Exchange, reply: Reply | None) -> None:
-        """Record what the call changed, and cut a list down, before the AF is answered."""
-        owned = not exchange.operation.af_param
-        counted = exchange.ticket is not None and exchange.ticket.plan.subscriptions
-        if reply is None or not (owned or counted):
+    async def before(self, exchange: Exchange) -> Change:
+        """Refuse a request for what is not the caller's, or is frozen, before the backend hears of it."""
+        if exchange.operation.creates:
+            await self._store.check_writable()  # or the backend would create what nobody owns
+        if not exchange.operation.af_param:
+            await self._ownership.check(exchange)
+        return await self._access.check(exchange)
+
+    async def record(self, exchange: Exchange, change: Change, reply: Reply | None) -> None:
+        """Call it whatever came of the call, with None if there is no reply."""
+        await self._recording.record(exchange, change, reply)
+        allocates = exchange.method == "POST" and exchange.operation.api.name in TMGI_APIS
+        if allocates and reply and 200 <= reply.status < 300:
+            await self._ownership.follow_tmgis(exchange, reply)
+
+    async def cut(self, exchange: Exchange, change: Change, reply: Reply) -> None:
+        """Take out of a reply what is another AF's, is frozen, or is about a denied subscriber."""
+        if reply.document is None or not 200 <= reply.status < 300:
             return
-        if 200 <= reply.status < 300:
-            if exchange.operation.creates and reply.status == 201:
-                await self._record(exchange, owned, bool(counted))
-            if owned and exchange.operation.lists:
-                await self._cut_list(exchange, reply)
-            if exchange.operation.api.name in TMGI_APIS:
-                await self._follow_tmgis(exchange, reply)
-        if exchange.operation.template.endswith("}"):
-            # The backend has acted, so the AF must hear of it. A later check mends the record.
-            with suppress(StoreError):
-                await self._follow(exchange, reply)
+        if exchange.method == "DELETE":
+            await self._replies.last_report(exchange, change, reply)
+        else:
+            await self._replies.cut(exchange, change, reply)
 
     async def forget(self, af: str, path: str) -> None:
-        """For a backend that knows a resource has ended: its place is free at once."""
-        path = canonical(path)
-        with suppress(StoreError):  # a later check mends the record
-            if await self._ledger.find([path]):
-                await self._ledger.remove(af, [path])
+        """For a backend that knows a resource has ended: it leaves the register at once."""
+        if located := self._catalogue.locate(path):
+            ended = register.within(af, key_of(located[0], canonical(path)))
+            with suppress(StoreError):  # `upkeep` asks the backend later
+                await self._store.run(lambda db: register.end(db, ended, column.state != State.ENDING))
+
+    async def end(self, *conditions: ColumnElement[bool], reason: str) -> int:
+        """Durably end the entries that meet the conditions. A worker then deletes them at their backends."""
+
+        def work(after: str, db: Connection) -> tuple[list[Resource], list[Resource]]:
+            page = register.page(db, *conditions, after=after)
+            return page, [each for each in page if register.begin_ending(db, column.id == each.id)]
+
+        count, after = 0, ""
+        while True:
+            page, ended = await self._store.run(partial(work, after))
+            if not page:
+                return count
+            for resource in ended:
+                self._ended(resource, reason)
+            count, after = count + len(ended), page[-1].id
 
     async def release_af(self, af: str) -> None:
-        """Delete what is recorded for an offboarded AF: without the record, nobody could."""
-        for entry in await self._ledger.of(af):
-            if entry.expires is None:
-                await self._delete(af, entry.path)
-        await self._ledger.remove_af(af)
+        """End everything that an offboarded AF holds, also what only its backends know of."""
+        for api in self._served.values():
+            await self.discover(af, api)
+        count = await self.end(column.af == af, reason="offboarded")
+        await self._store.run(lambda db: register.forget(db, column.af == af, column.state == State.TMGI))
+        log.info("ended %d resources of the AF %s", count, af)
 
-    async def _record(self, exchange: Exchange, owned: bool, counted: bool) -> None:
-        operation, af, ticket = exchange.operation, exchange.af.id, exchange.ticket
-        api = operation.api.name
-        path, target = canonical(exchange.resource or ""), canonical(exchange.backend_path)
-        top = owned and top_resource(operation.template, target) is None
-        if not (top or counted):
-            return
-        if target not in (path.rpartition("/")[0], path if exchange.method == "PUT" else None):
-            log.warning("the backend of %s named no Location in the collection, so nothing is recorded", api)
-            return
-        add = partial(self._add, path, af, api, top, ticket.reservation if ticket else None)
-        try:
-            added = await add()
-        except StoreError:
-            if top or exchange.method != "POST":
-                # It is not deleted: its id may be another AF's too, or a backend may give the id
-                # again to the AF's retry.
-                log.warning("what request %s created has no owner until the store works", exchange.request_id)
-                self._store.retries.add("a new resource's owner", add)
-                detail = (
-                    "The gateway cannot reach its state store. "
-                    "The resource may have been created: list, then retry."
-                )
-                raise Problem(503, "STATE_UNAVAILABLE", detail, headers={"retry-after": "2"}) from None
-            await self._delete(af, path)  # it is known to be new, and this AF's alone
-            raise
-        if ticket:
-            ticket.reservation = None
-        if not added:
-            detail = (
-                "The network gave the new resource an id that is in use. Try again, or tell the operator."
-            )
-            raise Problem(502, "RESOURCE_ID_CONFLICT", detail)
+    async def discover(self, af: str, api: Api) -> bool:
+        """Adopt what the backend lists for this AF. False, with a warning, if it could not be asked."""
+        listed = bool((known := self._policies.current.af(af)) and is_listed(known))
+        complete = True
+        for operation in api.operations:
+            ids = [segment for segment in operation.segments if segment[0] == "{"]
+            if not (operation.lists and operation.af_param and len(ids) == 1):
+                continue
+            path = canonical(operation.path({operation.af_param: af}))
+            try:
+                if isinstance(documents := (await self._asker.read(af, path)).document, list):
+                    await self._lists.own(af, listed, operation, path, documents)
+            except Problem as problem:
+                log.warning("the resources of %s in %s could not be listed: %s", af, api.name, problem.cause)
+                complete = False
+        return complete
 
-    async def _add(self, path: str, af: str, api: str, exclusive: bool, reservation: str | None) -> bool:
-        added = await self._ledger.add(path, af, api, exclusive=exclusive, reservation=reservation)
-        if not added:
-            CONFLICTS.labels(api).inc()
-            log.error("the backend of %s gave %s an id that is another AF's: neither may use it", api, af)
-        return added
+    async def search(self, af: str, api: str, resource_id: str) -> Resource | None:
+        """A callback has no entry, as after a crash during its create. Its backend may list the resource."""
+        if api in self._served and (af, api) not in self._searched:
+            self._searched.add((af, api))
+            asyncio.get_running_loop().call_later(SEARCH_PAUSE, self._searched.discard, (af, api))
+            await self.discover(af, self._served[api])
+        return await self._store.read(lambda db: register.get(db, resource_id))
 
-    async def _follow(self, exchange: Exchange, reply: Reply) -> None:
-        af, path = exchange.af.id, canonical(exchange.backend_path)
-        succeeded = 200 <= reply.status < 300
-        if succeeded and exchange.method == "DELETE":
-            await self._ledger.remove(af, [path])
-        elif succeeded:
-            if any(entry.expires for entry in await self._ledger.find([path])):
-                await self._ledger.mark_back(af, path)
-        # To an update, 404 may mean that the UE in the body is unknown.
-        elif reply.status in (404, 410) and exchange.method in ("GET", "DELETE"):
-            began = time.time() - (time.perf_counter() - exchange.incoming.started)
-            if any(entry.expires is None for entry in await self._ledger.find([path])):
-                await self._ledger.mark_gone(af, path, began)
+    async def read_facts(self, resource: Resource) -> Resource:
+        """For an entry of release 0.1. It stays without facts if the backend has nothing to show."""
+        if resource.state is State.LIVE and resource.path and self._asker.can_ask("GET", resource.path):
+            reply = await self._asker.read(resource.af, resource.path)
+            if reply.status == 200:
+                return await self._adoption.refresh(resource, await self.upkeep.reading(resource.path, reply))
+        return resource
 
-    async def _follow_tmgis(self, exchange: Exchange, reply: Reply) -> None:
-        if exchange.method != "POST":
-            return
-        af, api = exchange.af.id, exchange.operation.api.name
-        named, answered = [
-            await asyncio.to_thread(tmgis, each) for each in (exchange.document, reply.document)
-        ]
-        if exchange.operation.template.endswith("/deallocate"):
-            await self._ledger.remove(af, list(named))
-        elif (new := answered - named) and await self._ledger.assign(list(new), af, api):
-            # TMGIs expire and come from a small pool, so here reuse is in order.
-            log.warning("the backend of %s allocated to %s a TMGI that another AF had before", api, af)
+    async def look_soon(self, resource: Resource) -> None:
+        """A notification says that the resource has ended, so its backend is asked."""
+        if resource.path and not resource.pending:
+            live, soon = column.state == State.LIVE, time.time() + 1
+            with suppress(StoreError):  # then it is asked at its usual time
+                await self._store.run(lambda db: register.change(db, resource.id, live, due=soon))
 
-    async def _cut_list(self, exchange: Exchange, reply: Reply) -> None:
-        operation, af = exchange.operation, exchange.af.id
-        collection = canonical(exchange.backend_path)
-        if top_resource(operation.template, collection) or reply.document is None:
-            return  # beneath the caller's own resource, or empty
-        if not isinstance(reply.document, list):
-            raise invalid_reply()
+    def _ended(self, resource: Resource, reason: str) -> None:
+        log.debug("ending the resource %s of %s: %s", resource.id, resource.af, reason)
 
-        async def read(path: str) -> Any:
-            answer = await self._asker.ask(af, "GET", path, exchange)
-            if answer.status not in (200, 404, 410):
-                raise invalid_reply()
-            return answer.document if answer.status == 200 else None
+    async def _keep_up(self) -> None:
+        if self._is_ready():  # the backends start after this service
+            await self.upkeep.run()
 
-        entries = await self._ledger.of(af, operation.api.name)
-        owned = [entry.path for entry in entries if entry.path.rpartition("/")[0] == collection]
-        # 3GPP names an item's id member after the path parameter.
-        members = (o.template.rpartition("/") for o in operation.api.operations if o.template.endswith("}"))
-        member = next((name[1:-1] for parent, _, name in members if parent == operation.template), None)
-        reply.document = await own_items(reply.document, af, collection, member, owned, read)
-        reply.headers.pop("etag", None)
-
-    async def _delete(self, af: str, path: str) -> None:
-        if self._asker.can_ask("DELETE", path):
-            status = (await self._asker.ask(af, "DELETE", path)).status
-            if status >= 300 and status not in (404, 410):
-                log.warning(
-                    "a resource of %s stays at the backend, which answered %d to its deletion", af, status
-                )
+    async def _count_frozen(self) -> None:
+        if self._is_ready():
+            await self._census.run()

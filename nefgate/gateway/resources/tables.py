@@ -1,24 +1,37 @@
-"""The record of created resources."""
+"""The register's table. `model.Resource` explains the columns."""
 
-from sqlalchemy import Boolean, Column, Double, Index, Table, Text
+from sqlalchemy import JSON, Boolean, Column, Double, Index, Integer, LargeBinary, Table, Text, text
 
 from nefgate.gateway.state.store import metadata
 
+# Keys are compared byte by byte, so that everything beneath a resource is one range of the index.
+_KEY = Text().with_variant(Text(collation="C"), "postgresql")
+_FROZEN = text("frozen_since IS NOT NULL")
+
 resources = Table(
-    "owned_resources",
+    "resources",
     metadata,
-    # As the backend knows it. Reserved places and TMGIs have keys that do not start with a slash.
-    Column("path", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
     Column("af", Text, nullable=False),
     Column("api", Text, nullable=False),
-    # The backend gave the same path to a second AF, so nobody can tell whose it is.
-    Column("contested", Boolean, nullable=False),
-    # Whether it takes a place under a limit on subscriptions.
-    Column("live", Boolean, nullable=False),
-    # When it was created, or the backend last asked about it.
-    Column("checked", Double, nullable=False),
-    # When to forget it: set for a reserved place, and once the backend has said that it is gone.
-    Column("expires", Double),
-    Index("owned_resources_by_af", "af", "api"),
-    Index("owned_resources_by_age", "checked"),
+    Column("state", Text, nullable=False),
+    Column("path", Text),
+    Column("key", _KEY),
+    Column("listed", Boolean, nullable=False),
+    Column("counted", Boolean, nullable=False),
+    Column("facts", JSON(none_as_null=True)),
+    Column("pending", JSON, nullable=False),
+    Column("callbacks", JSON, nullable=False),
+    Column("moved", JSON, nullable=False),
+    Column("created", Double, nullable=False),
+    Column("due", Double),
+    Column("frozen_since", Double),
+    Column("attempts", Integer, nullable=False),
+    Column("version", Integer, nullable=False),
+    # The body as policy judged it. A patch is applied to it, to see what the resource would become.
+    Column("document", LargeBinary),
+    Index("resources_by_key", "key", "af", unique=True),
+    Index("resources_by_af", "af", "api"),
+    Index("resources_by_due", "due"),
+    Index("resources_frozen", "af", sqlite_where=_FROZEN, postgresql_where=_FROZEN),
 )

@@ -43,21 +43,22 @@ class Forward:
         resources, notifications = self._resources, self._notifications
         if not (exchange.operation.creates and exchange.method == "POST"):
             exchange.resource = exchange.backend_path
-        await resources.before(exchange)
-        pending = reply = None
+        change = await resources.before(exchange)
         try:
-            pending = await notifications.prepare(exchange)
+            pending = await notifications.prepare(exchange, change)
+        except Problem as problem:
+            await resources.record(exchange, change, Reply(problem.status))
+            raise
+        try:
             reply = await self._call_backend(exchange)
-            return reply
-        finally:
-            # Both learn of a failure too, so that they can give back what they set aside.
-            try:
-                await resources.after(exchange, reply)
-            except BaseException:
-                reply = None
-                raise
-            finally:
-                await notifications.settle(exchange, pending, reply)
+        except Problem:
+            await resources.record(exchange, change, None)
+            raise
+        await resources.record(exchange, change, reply)
+        await notifications.settle(exchange, pending, reply)
+        await resources.cut(exchange, change, reply)
+        await notifications.restore(exchange, pending, reply)
+        return reply
 
     async def _call_backend(self, exchange: Exchange) -> Reply:
         incoming, api = exchange.incoming, exchange.operation.api.name

@@ -2,6 +2,7 @@
 
 import asyncio
 
+import orjson
 from prometheus_client import Counter
 
 from nefgate.common.problems import Problem
@@ -39,6 +40,8 @@ class Translate:
         if may_hold_internal_ids(exchange):
             await refuse_internal_ids(exchange, self._concealer.scanner(), targets)
         self._unseal(exchange)
+        if exchange.document is not None:
+            exchange.checked_body = orjson.dumps(exchange.document)
         if not targets:
             return
         internal = self._served.by[exchange.operation.api.name].internal_identifiers
@@ -73,7 +76,8 @@ class Translate:
             if named.value is None or named.value in found:
                 continue
             certain = needed or identities.rules_out(named.value, exchange.operation.api.name)
-            if not (certain or denies):
+            # The register notes whom a name stands for, so that it can tell when a number has moved.
+            if not (certain or denies or exchange.document is not None):
                 continue
             try:
                 internal = await chain.internal_id(named.value)

@@ -11,7 +11,7 @@ from nefgate.common import schemas
 from nefgate.common.sqlite import exclusive
 from nefgate.gateway.service import StartError
 
-VERSIONS = ("0001",)
+VERSIONS = ("0001", "0002")
 """Oldest first. Listed here so that a start with nothing to migrate need not import Alembic."""
 MIGRATION_SECONDS = 600
 

@@ -27,8 +27,8 @@ from nefgate.gateway.backends.core.records import Record, Records
 from nefgate.gateway.backends.core.settings import CoreOptions
 from nefgate.gateway.backends.core.southbound.link import on_behalf_of
 from nefgate.gateway.backends.core.southbound.network import Network
+from nefgate.gateway.backends.core.southbound.subscribers import Subscribers
 from nefgate.gateway.backends.core.values import Json
-from nefgate.gateway.catalogue.model import Catalogue
 from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.outbound.trace_context import carrying
 from nefgate.gateway.policy_source import PolicySource
@@ -49,7 +49,6 @@ class CoreBackend(Backend):
         context: BackendContext,
         *,
         store: Store,
-        catalogue: Catalogue,
         policies: PolicySource,
         identities: Identities,
         validator: Validator,
@@ -69,7 +68,7 @@ class CoreBackend(Backend):
             network,
             records,
             Acknowledgements(store, network.links["smf"]),
-            catalogue,
+            Subscribers(network),
             policies,
             identities,
             validator.check_model,
@@ -93,6 +92,9 @@ class CoreBackend(Backend):
             if call.api == UE_ID:
                 return await ue_id.retrieve(self._tools, call)
             return await self._operations[call.api].handle(call)
+
+    async def internal_id(self, af: str, external: str) -> str | None:
+        return await self._tools.subscribers.holder(af, external)
 
     def routes(self) -> Sequence[BaseRoute]:
         return Callbacks(self._tools, self._procedures, self._limits).routes()

@@ -48,7 +48,6 @@ class Operations:
                 return await self._delete(record)
             if call.method == "PUT":
                 return await self._update(call, record, call.document)
-            self.procedure.tools.check_target(record)
             if isinstance(call.document, list):
                 await self._update(call, record, self._patched(record.document, apply_steps, call))
                 return Reply(204)

@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
+from ipaddress import ip_address
 from typing import Any, ClassVar
 from urllib.parse import quote
 
@@ -11,17 +12,14 @@ from nefgate.gateway.backends.contract import BackendContext
 from nefgate.gateway.backends.core.lifecycle import Plan
 from nefgate.gateway.backends.core.procedures.acknowledgements import Acknowledgements
 from nefgate.gateway.backends.core.records import Record, Records
-from nefgate.gateway.backends.core.southbound import udm
 from nefgate.gateway.backends.core.southbound.bsf import Session, find_session
 from nefgate.gateway.backends.core.southbound.errors import no_session, unavailable
 from nefgate.gateway.backends.core.southbound.network import Network
+from nefgate.gateway.backends.core.southbound.subscribers import Subscribers
 from nefgate.gateway.backends.core.values import Json
-from nefgate.gateway.catalogue.members import find
-from nefgate.gateway.catalogue.model import Catalogue
 from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.policy_source import PolicySource
 from nefgate.policies.model import Af
-from nefgate.policies.request import Kind
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +28,7 @@ class Tools:
     network: Network
     records: Records
     acknowledgements: Acknowledgements
-    catalogue: Catalogue
+    subscribers: Subscribers
     policies: PolicySource
     identities: Identities
     check_model: Callable[[str, Json], None]
@@ -43,23 +41,17 @@ class Tools:
             raise Problem(403, "AF_UNKNOWN", "The policy no longer lists this AF.")
         return af
 
-    def check_target(self, record: Record) -> None:
-        """A patch names no UE, so policy cannot see that it would keep alive what the AF has since lost."""
-        af, api = self.af(record.af), self.catalogue.apis[record.api]
-        for named in find(api, record.document):
-            if named.kind in (Kind.UE, Kind.GROUP, Kind.ADDRESS) and not af.may_know(named.value, record.api):
-                raise Problem(
-                    403, "UE_NOT_ALLOWED", "The policy no longer lets you name this UE. Delete the resource."
-                )
-
     async def internal_id(self, call: Call, external: str) -> str:
         """From the operator's `identities` if they list it, else from the UDM."""
         listed = call.identifiers.get(external) or await self.identities.internal_id(external)
-        return listed or await udm.internal_id(self.network, call.af, external)
+        call.identifiers[external] = listed or await self.subscribers.look_up(call.af, external)
+        return call.identifiers[external]
 
     async def session_of(self, call: Call, ue: Json) -> Session:
         """The session at an address, unless a deny rule names its subscriber by another identifier."""
         session = await find_session(self.network, call.af, ue)
+        if isinstance(subscriber := session.binding.get("supi"), str):
+            call.identifiers[_address_of(ue)] = subscriber
         af = self.af(call.af)
         if af.denies_ues:
             supi, gpsi = session.binding.get("supi"), session.binding.get("gpsi")
@@ -69,6 +61,11 @@ class Tools:
             if any(af.hides(name, call.api) for name in names):
                 raise no_session()  # a 403 would tell whose address it is
         return session
+
+
+def _address_of(ue: Json) -> str:
+    """As policy spells it."""
+    return str(ue["ueMac"].lower() if "ueMac" in ue else ip_address(ue.get("ueIpv4") or ue["ueIpv6"]))
 
 
 class Procedure:

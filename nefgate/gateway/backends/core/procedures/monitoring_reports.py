@@ -42,7 +42,10 @@ def _ue(subscription: Json, news: Json) -> Json:
         return own
     prefix, _, name = str(news.get("gpsi")).partition("-")
     member = {"msisdn": "msisdn", "extid": "externalId"}.get(prefix)
-    return {member: name} if member else {}
+    if member:
+        return {member: name}
+    # Some UDMs give the SUPI here. The gateway needs it to apply deny rules, and maps or removes it.
+    return {"supi": news["gpsi"]} if prefix == "imsi" else {}
 
 
 def _location(location: Json, accuracy: str | None) -> Json:

@@ -68,7 +68,7 @@ async def _tell(procedure: Procedure, record: Record, news: Json, event: Json) -
         subscribedEvent=EVENT,
         dnaiChgType=event.get("dnaiChgType") or document["dnaiChgType"],
         afTransId=document.get("afTransId"),
-        gpsi=document.get("gpsi") or await _gpsi(procedure, record, event),
+        gpsi=document.get("gpsi"),
         sourceTrafficRoute=complete_route(event.get("sourceTraRouting")),
         targetTrafficRoute=complete_route(event.get("targetTraRouting")),
     ) | pick(
@@ -81,6 +81,7 @@ async def _tell(procedure: Procedure, record: Record, news: Json, event: Json) -
         tgtUeIpv4Addr="targetUeIpv4Addr",
         tgtUeIpv6Prefix="targetUeIpv6Prefix",
     )
+    notification |= _member_of_group(record, event)
     if includes(document["suppFeat"], COMMON_EAS_FEATURE) or "tfcCorreInfo" in document:
         notification |= pick(event, "candidateDnais", "easRediscoverInd")
         if "candidateDnais" in notification and notification["dnaiChgType"] == "EARLY":
@@ -94,11 +95,8 @@ async def _tell(procedure: Procedure, record: Record, news: Json, event: Json) -
     return notification
 
 
-async def _gpsi(procedure: Procedure, record: Record, event: Json) -> Any:
-    """Which UE of a group it was. The gateway removes or masks a name that the AF may not know."""
-    if "session" in record.facts:
-        return None  # it named an address, and learns no more than that here
-    if isinstance(supi := event.get("supi"), str) and not event.get("gpsi"):
-        tools = procedure.tools
-        return await tools.identities.external_id(tools.af(record.af), supi, record.api)
-    return event.get("gpsi")
+def _member_of_group(record: Record, event: Json) -> Json:
+    """Which UE it was. The gateway withholds the report on a denied one, and maps or removes the SUPI."""
+    if "gpsi" in record.document or "session" in record.facts:
+        return {}  # the AF named one UE, and learns no other name of it here
+    return pick(event, "gpsi", "supi")

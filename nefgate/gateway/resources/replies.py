@@ -1,0 +1,85 @@
+"""A backend's reply, cut down to what the AF may read today."""
+
+from typing import Any
+
+from nefgate.common.messages import Reply
+from nefgate.common.problems import Problem
+from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.outbound import invalid_reply
+from nefgate.gateway.resources.access import Access, Change, not_found
+from nefgate.gateway.resources.adoption import Adoption, owners_in
+from nefgate.gateway.resources.facts import Facts
+from nefgate.gateway.resources.judge import Judge
+from nefgate.gateway.resources.lists import Lists
+from nefgate.gateway.resources.paths import Level, canonical, levels
+from nefgate.gateway.resources.reports import Left, Reports
+from nefgate.policies.request import Content
+
+
+class Replies:
+    def __init__(self, judge: Judge, access: Access, adoption: Adoption, lists: Lists, reports: Reports):
+        self._judge = judge
+        self._access = access
+        self._adoption = adoption
+        self._lists = lists
+        self._reports = reports
+
+    async def cut(self, exchange: Exchange, change: Change, reply: Reply) -> None:
+        """For a 2xx reply with a document."""
+        operation = exchange.operation
+        if operation.lists and isinstance(reply.document, list):
+            items = await self._lists.allowed(exchange, reply.document)
+            reply.document = [
+                item.document
+                for item in items
+                if await self._withhold(
+                    exchange, item.resource.facts if item.resource else None, item.document
+                )
+            ]
+            reply.headers.pop("etag", None)
+            return
+        if operation.lists and not operation.af_param and change.holder is None:
+            raise invalid_reply()  # every AF's resources, in a form that cannot be cut
+        if exchange.method == "GET" and change.level:
+            await self._check_read(exchange, change, change.level, reply.document)
+        facts = change.facts or (change.holder.facts if change.holder else None)
+        if await self._withhold(exchange, facts, reply.document):
+            return
+        if exchange.method == "GET" or (exchange.method == "POST" and reply.status != 201):
+            raise Problem(404, "UE_NOT_FOUND", "No subscriber has this identifier. Check it.")
+        # The backend has acted, so the AF hears that it did, and no more.
+        reply.status, reply.document = 201 if reply.status == 201 else 204, None
+
+    async def last_report(self, exchange: Exchange, change: Change, reply: Reply) -> None:
+        """The answer to a DELETE may hold a last report, which a frozen resource must not give."""
+        try:
+            if change.resource:
+                await self._judge.check_resource(exchange.incoming.policy, change.resource)
+            await self.cut(exchange, change, reply)
+        except Problem:
+            reply.status, reply.document = 204, None
+
+    async def _check_read(self, exchange: Exchange, change: Change, level: Level, document: Any) -> None:
+        own = change.resource
+        if own and own.facts and not change.others:
+            if isinstance(document, dict) and owners_in(exchange.operation, document) - {own.af}:
+                raise not_found()
+            return
+        reading = await self._adoption.read(level.creator or exchange.operation, document)
+        outermost = levels(exchange.operation, canonical(exchange.backend_path))[0] == level
+        own = await self._access.adopt(exchange, level, own, change.others, reading, outermost=outermost)
+        if own:
+            change.holder = own
+            await self._judge.check_resource(exchange.incoming.policy, own, exchange.question)
+
+    async def _withhold(self, exchange: Exchange, facts: Facts | None, document: Any) -> bool:
+        """Take out the reports on denied subscribers. False if the whole document is one."""
+        af, api = exchange.af, exchange.operation.api
+        if not af.denies_ues:
+            return True
+        question = exchange.question
+        if facts:
+            content = Content(facts.named, facts.expected, whole=True)
+            question = self._judge.question(af, api.name, facts.method, content)
+        left = await self._reports.withhold(exchange.incoming.policy, af, api, question, document)
+        return left is not Left.NOTHING
