@@ -3,7 +3,8 @@
 import asyncio
 import copy
 import json
-from contextlib import ExitStack, contextmanager
+import sqlite3
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 
 import httpx
@@ -12,6 +13,7 @@ from starlette.responses import Response
 
 from nefgate.demo.sandbox.core.service import SandboxCore
 from nefgate.demo.sandbox.core.world import Subscriber
+from nefgate.gateway.state.engines import SQLITE_FILE
 from tests.backend.conformance import NOTIFICATIONS, named_errors, reply_errors, request_errors
 from tests.harness import ROOT, Answer, Gateway, Upstream, eventually, serve_app
 from tests.harness.gateway import POLICY
@@ -197,7 +199,18 @@ class Rig:
                     for resource in listed.json() if listed.status_code == 200 else ():
                         client.delete(resource["self"])
             eventually(lambda: self.held() == 0)
+            if "state" not in self.gateway.config:  # a rig with a store of its choice serves one test
+                self._finish_removals()
             self.check_traffic()
+
+    def _finish_removals(self):
+        """The gateway removes some resources later: after a failed create, 16 seconds later. Those
+        requests would reach the core during another test and use up its faults, so have them sent now.
+        """
+        hasten = "UPDATE core_resources SET due = 0 WHERE state IN ('creating', 'removing')"
+        path = self.gateway.directory / "state" / SQLITE_FILE
+        with closing(sqlite3.connect(path, timeout=30, isolation_level=None)) as db:
+            eventually(lambda: db.execute(hasten).rowcount == 0)
 
     def held(self):
         world = self.world
