@@ -1,7 +1,5 @@
 """Revocation on every node, outages of the core, and what an offboarding releases."""
 
-import time
-
 from tests.aef.support import NO_CONTEXT, OK, OPEN, Af, provider, with_token
 from tests.harness import TI, Answer, eventually, influence
 from tests.opencapif import StandInInvoker
@@ -62,10 +60,11 @@ def test_the_poll_finds_a_revocation_and_an_outage_serves_the_last_good_state(co
 
 
 def test_resources_are_released_only_when_the_core_confirms_that_the_last_invoker_left(core, tmp_path):
-    first, second, lonely = (StandInInvoker(core) for _ in range(3))
+    first, second, lonely, leaver = (StandInInvoker(core) for _ in range(4))
     afs = {"pair": {"invokers": [first.id, second.id], **OPEN}, "lonely": {"invokers": [lonely.id], **OPEN}}
+    afs["leaver"] = {"invokers": [leaver.id], **OPEN}
     with provider(tmp_path, core.section(poll_interval=1, release_after=0.1), policy={"afs": afs}) as gateway:
-        for af, invoker in [("pair", first), ("pair", second), ("lonely", lonely)]:
+        for af, invoker in [("pair", first), ("pair", second), ("lonely", lonely), ("leaver", leaver)]:
             created = with_token(gateway, invoker).client.post(
                 f"/{TI}/v1/{af}/subscriptions", json=influence()
             )
@@ -74,12 +73,13 @@ def test_resources_are_released_only_when_the_core_confirms_that_the_last_invoke
         def released():
             return {af for af in afs if f"the AF {af} was offboarded: releasing" in gateway.stderr}
 
+        leaver.offboard()  # shows that a release would be seen
         first.offboard()
         with core.lock:
             core.security.delete(None, second.id)
-        eventually(lambda: "the AF pair still has one" in gateway.stderr)
+        eventually(lambda: "the AF pair still has one" in gateway.stderr and released())
         polls_pass(core)
-        assert released() == set()
+        assert released() == {"leaver"}
 
         # A core that has lost its database knows neither invokers nor APIs.
         core.intercept = lambda seen, _: (
@@ -89,9 +89,16 @@ def test_resources_are_released_only_when_the_core_confirms_that_the_last_invoke
             if "/trustedInvokers" in seen.path
             else None
         )
-        began = time.monotonic()
-        eventually(lambda: gateway.metric("nefgate_capif_invokers") == 0 and time.monotonic() > began + 3)
-        assert released() == set()
+        eventually(lambda: gateway.metric("nefgate_capif_invokers") == 0)
+
+        # The poll skips offboarded invokers, so these questions come from weighing the release. The
+        # gateway asks again only once it has decided to wait.
+        def questions():
+            return len(core.seen("GET", f"/trustedInvokers/{lonely.id}"))
+
+        before = questions()
+        eventually(lambda: "lonely" in released() or questions() >= before + 2)
+        assert released() == {"leaver"}
 
 
 def test_offboarding_the_last_invoker_releases_that_af_alone(core, tmp_path):

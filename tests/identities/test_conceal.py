@@ -204,17 +204,28 @@ def test_a_secret_planted_anywhere_does_not_get_out(shared_gateway, data):
     gateway = shared_gateway
     hosts = {"backend": gateway.upstream.url[7:], "internal": gateway.internal_url[7:]}
     secret, telling = (text.format(**hosts) for text in data.draw(st.sampled_from(SECRETS)))
-    text = data.draw(st.sampled_from(FRAMES)).format(data.draw(st.sampled_from(SPELLINGS))(secret))
-    document = text
-    for step in data.draw(st.lists(st.sampled_from([*MEMBERS, "[]", "key"]), min_size=1, max_size=3)):
-        document = [document] if step == "[]" else {text: document} if step == "key" else {step: document}
+    frame, spell = data.draw(st.sampled_from(FRAMES)), data.draw(st.sampled_from(SPELLINGS))
+    steps = data.draw(st.lists(st.sampled_from([*MEMBERS, "[]", "key"]), min_size=1, max_size=3))
     header = data.draw(st.sampled_from(["Location", "ETag", "Retry-After", "Content-Type", "X-Trace"]))
-    gateway.upstream.answer = Answer(
-        data.draw(st.sampled_from([200, 200, 303, 404])), document, {header: text}
-    )
-    reply = _client(gateway).get(f"{URL}/1")
-    assert reply.status_code in (200, 303, 404, 502)
+    status = data.draw(st.sampled_from([200, 200, 303, 404]))
+
+    def answer_with(planted):
+        document = text = frame.format(spell(planted))
+        for step in steps:
+            document = [document] if step == "[]" else {text if step == "key" else step: document}
+        gateway.upstream.reset()
+        redirect = {"Location": f"{gateway.upstream.url}{URL}/2"} if status == 303 else {}
+        gateway.upstream.answer = Answer(status, document, {**redirect, header: text})
+        reply = _client(gateway).get(f"{URL}/1")
+        assert len(gateway.upstream.requests) == 1
+        return reply
+
+    reply = answer_with(secret)
     assert telling not in unquote(unquote(json.dumps([reply.text, reply.headers.multi_items()]))).lower()
+    if reply.status_code != status:
+        # Refusing every answer would leak nothing either, so the refusal must be owed to the secret.
+        assert reply.status_code == 502
+        assert answer_with("harmless").status_code == status
 
 
 @functools.cache

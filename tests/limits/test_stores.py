@@ -79,14 +79,19 @@ async def test_a_served_request_frees_its_place_and_nothing_else(pair):
 
 
 async def test_what_was_taken_from_one_window_is_not_given_to_the_next(store):
-    limits = counters({"rate": "1/second"})
-    old = await store.take(limits)
-    await asyncio.sleep(1.05)
-    new = await store.take(limits)
-    await store.give_back(old, served=False)
-    [reading] = await store.peek(limits)
-    assert new.admitted
-    assert reading.used == 1 or time.time() >= new.readings[0].window
+    for attempt in range(20):
+        limits = counters({"rate": "1/second"}, af=f"af-{attempt}")
+        old = await store.take(limits)
+        await asyncio.sleep(1.05)
+        began = time.monotonic()
+        new = await store.take(limits)
+        await store.give_back(old, served=False)
+        [reading] = await store.peek(limits)
+        if time.monotonic() - began < 0.9:
+            break
+    else:
+        pytest.fail("this machine is too busy: the second window always ended before it was read")
+    assert (old.admitted, new.admitted, reading.used) == (True, True, 1)
 
 
 @pytest.mark.parametrize("entry", [{"rate": "2/second"}, {"rate": "1/second", "burst": 3}])
