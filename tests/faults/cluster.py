@@ -3,13 +3,12 @@
 import json
 import os
 import signal
-import subprocess
-import sys
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 from nefgate.capif.invoker.client import Invoker
 from tests.ccf.support import Site
 from tests.harness import ROOT, TI, Answer, Gateway, Upstream, eventually, free_port
+from tests.harness.launch import launch
 from tests.harness.postgres import Postgres
 from tests.harness.redis import Redis
 
@@ -34,12 +33,12 @@ class Program:
         directory.mkdir(exist_ok=True)
         self.directory = directory
         self.process = None
-        self._command = [sys.executable, "-m", *map(str, arguments)]
+        self._arguments = arguments
 
     def start(self):
         output = self.directory / "output"
         with output.open("w") as file:
-            self.process = subprocess.Popen(self._command, cwd=ROOT, stdout=file, stderr=file)
+            self.process = launch(*self._arguments, cwd=ROOT, stdout=file, stderr=file)
         eventually(lambda: "is serving" in output.read_text() or self.process.poll() is not None, 90)
         assert self.process.poll() is None, output.read_text()
 

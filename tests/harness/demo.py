@@ -4,21 +4,22 @@ import json
 import os
 import signal
 import subprocess
-import sys
 from contextlib import suppress
 from pathlib import Path
 
 from nefgate.capif.invoker.client import Invoker
+from tests.harness.launch import launch
 from tests.harness.servers import eventually, free_port
 
 
 class Demo:
-    """Entering waits for the end of the tour."""
+    """Entering waits for the end of the tour. `program` is a `nefgate` other than this checkout's."""
 
-    def __init__(self, directory, command=(sys.executable, "-m", "nefgate"), **options):
+    def __init__(self, directory, program=(), **options):
         self.directory = Path(directory)
         self.port = free_port()
-        self.command = [*command, "demo", "--dir", self.directory, "--port", str(self.port)]
+        self._arguments = ["demo", "--dir", self.directory, "--port", str(self.port)]
+        self.command = [*program, *self._arguments] if program else None
         self._options = options
         self._log = self.directory.with_name(f"{self.directory.name}.out")
 
@@ -28,9 +29,11 @@ class Demo:
 
     def start(self):
         with self._log.open("w") as log:
-            self.process = subprocess.Popen(
-                self.command, stdout=log, stderr=log, start_new_session=True, **self._options
-            )
+            options = {"stdout": log, "stderr": log, **self._options}
+            if self.command:
+                self.process = subprocess.Popen(self.command, start_new_session=True, **options)
+            else:
+                self.process = launch("nefgate", *self._arguments, **options)
         try:
             eventually(lambda: "Ctrl-C" in self.output or self.process.poll() is not None, timeout=120)
             assert "Ready." in self.output, self.output
