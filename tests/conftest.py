@@ -1,3 +1,6 @@
+import math
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -27,3 +30,11 @@ def state(request, tmp_path):
     if request.param == "sqlite":
         return {"directory": str(tmp_path / "state")}
     return {"url": request.getfixturevalue("postgres")}
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """More workers than cores, since the tests spend much of their time waiting for timers."""
+    if "PYTEST_XDIST_AUTO_NUM_WORKERS" not in os.environ:
+        return math.ceil(1.5 * (os.cpu_count() or 1))
+    return None

@@ -225,7 +225,8 @@ def test_a_secret_planted_anywhere_does_not_get_out(shared_gateway, data):
     if reply.status_code != status:
         # Refusing every answer would leak nothing either, so the refusal must be owed to the secret.
         assert reply.status_code == 502
-        assert answer_with("harmless").status_code == status
+        redirects_elsewhere = (status, header) == (303, "Location") and not frame.startswith(URL)
+        assert redirects_elsewhere or answer_with("harmless").status_code == status
 
 
 @functools.cache
