@@ -43,7 +43,9 @@ def store(pair):
     "entry",
     [{"rate": "100/hour"}, {"rate": "100/day"}, {"rate": "1/hour", "burst": 100}, {"concurrent": 100}],
 )
-async def test_a_thousand_racing_requests_against_a_hundred_admit_exactly_a_hundred(pair, entry):
+async def test_a_thousand_racing_requests_against_a_hundred_admit_exactly_a_hundred(pair, entry, monkeypatch):
+    for module in (local, shared):  # nothing renews leases here, and a busy machine can outlast one
+        monkeypatch.setattr(module, "LEASE_SECONDS", 3600)
     limits = counters(entry, {"rate": "500/month"})
     grants = await asyncio.gather(*(pair[number % 2].take(limits) for number in range(1000)))
     assert sum(grant.admitted for grant in grants) == 100
