@@ -2,7 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-PYTEST = $(BIN)/pytest -n auto --dist loadfile
+PYTEST = $(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder
+# The paths that every request takes, and whatever needs no server.
+QUICK = tests/files tests/docs/test_links.py \
+	$(patsubst %,tests/policy/test_%.py,callbacks conditions decide enforcement load spellings widening) \
+	$(patsubst %,tests/catalogue/test_%.py,examine gateway parsing paths validation) \
+	$(patsubst %,tests/identities/test_%.py,conceal translate) \
+	$(patsubst %,tests/limits/test_%.py,limit_syntax resources) \
+	tests/credentials/test_rules.py tests/gateway/test_forwarding.py tests/backend/test_sessions.py \
+	tests/notifications/test_apis.py tests/ccf/test_tokens.py
 
 .PHONY: demo test quick lint bench
 
@@ -13,7 +21,7 @@ test: $(VENV)/.test
 	$(PYTEST) $(ARGS)
 
 quick: $(VENV)/.test
-	$(PYTEST) --quick $(ARGS)
+	$(PYTEST) $(QUICK) $(ARGS)
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -11,6 +11,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# These folders hold the longest files. Started last, one of them would run on while the other workers idle.
+SLOW_FOLDERS = {"aef", "console", "demo", "faults", "operations", "upgrade"}
+
 
 @pytest.fixture(scope="session")
 def postgres_server():
@@ -38,3 +41,7 @@ def pytest_xdist_auto_num_workers():
     if "PYTEST_XDIST_AUTO_NUM_WORKERS" not in os.environ:
         return math.ceil(1.5 * (os.cpu_count() or 1))
     return None
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.parent.name not in SLOW_FOLDERS)
