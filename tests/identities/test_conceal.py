@@ -5,7 +5,7 @@ import json
 from urllib.parse import quote, unquote
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from nefgate.gateway.concealment.addresses import Addresses
@@ -160,6 +160,20 @@ def test_our_callback_url_does_not_come_back_in_any_member(gateway):
     assert gateway.internal_url[7:] not in reply.text
 
 
+@pytest.mark.parametrize(
+    ("url", "kept"),
+    [
+        ("msisdn-441700000003", False),
+        ("https://other.example/msisdn-441700000003", False),
+        (f"https://other.example/{GPSI}", True),
+        ("http://127.0.0.1:9/msisdn-441700000003", True),  # its policy allows it, so the AF wrote it
+    ],
+)
+def test_a_callback_that_is_not_the_afs_own_shows_no_other_afs_subscriber(gateway, url, kept):
+    gateway.upstream.answer = Answer(json={"notificationDestination": url})
+    assert gateway.client().get(f"{URL}/1").json() == ({"notificationDestination": url} if kept else {})
+
+
 def test_what_helps_in_an_error_is_kept(gateway):
     invalid = [{"param": "/trafficRoutes/0/dnai", "reason": "secret"}]
     gateway.upstream.answer = Answer(429, {"invalidParams": invalid}, {"Retry-After": "7"})
@@ -208,6 +222,9 @@ def test_a_secret_planted_anywhere_does_not_get_out(shared_gateway, data):
     steps = data.draw(st.lists(st.sampled_from([*MEMBERS, "[]", "key"]), min_size=1, max_size=3))
     header = data.draw(st.sampled_from(["Location", "ETag", "Retry-After", "Content-Type", "X-Trace"]))
     status = data.draw(st.sampled_from([200, 200, 303, 404]))
+    # This AF's policy allows callbacks on the backend's host, and a callback of its own is kept.
+    on_backend = frame.format(spell(secret)).lower().startswith(gateway.upstream.url)
+    assume(not (on_backend and steps[0] == "notificationDestination"))
 
     def answer_with(planted):
         document = text = frame.format(spell(planted))

@@ -122,7 +122,7 @@ class Walk:
         elif role.kind is Kind.UE or role.kind is Kind.GROUP:
             await self._identifiers(result, key, role, value)
         elif role.kind is Kind.CALLBACK and isinstance(value, str):
-            _keep(result, key, self._callback(value))
+            _keep(result, key, await self._callback(value))
         else:
             await self._other(result, key, value, role)
 
@@ -188,16 +188,18 @@ class Walk:
         CONCEALED.labels("link", "removed").inc()
         return GONE
 
-    def _callback(self, url: str) -> Any:
+    async def _callback(self, url: str) -> Any:
         """Keep a callback URL that reveals nothing, or that the AF's policy allows, even on a backend's host.
 
         Any other is left out: the backend may have put an internal URL in place of the AF's.
         """
         view = self._view
         if len(url) <= LONG_TEXT:
-            if view.scanner.scrub(url) == url:
+            if view.scanner.scrub(url) == url and not self._may_hold_secrets(url):
                 return url
             if view.links.may_be_callback(view.af, url) and not view.scanner.has_identifier(url):
+                return url
+            if await view.text(url) == url:
                 return url
         CONCEALED.labels("link", "removed").inc()
         return GONE
