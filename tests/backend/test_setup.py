@@ -15,7 +15,7 @@ from nefgate.cli import sandbox as control
 from nefgate.demo.sandbox.core.service import SandboxCore
 from nefgate.files.errors import FileError
 from nefgate.gateway.backends.core.dialects import APIS
-from nefgate.gateway.backends.core.southbound.addresses import api_root, service_root
+from nefgate.gateway.backends.core.southbound.addresses import api_root, offers
 from nefgate.gateway.catalogue.load import load_catalogue
 from nefgate.gateway.runtime import load_gateway
 from nefgate.gateway.settings import load_settings
@@ -62,7 +62,9 @@ def test_an_address_is_preferred_to_a_name_except_under_tls():
     assert api_root("https", "pcf.example", endpoints) == "https://pcf.example:7777"
     assert api_root("http", "http://pcf.example:8000/", None) == "http://pcf.example:8000"
     service = {"serviceName": "nudr-dr", "scheme": "http", "apiPrefix": "/a"}
-    assert service_root({"fqdn": "udr.example", "nfServices": [service]}, "nudr-dr") == "http://udr.example/a"
+    assert dict(offers({"fqdn": "udr.example", "nfServices": [service]}, "nudr-dr")) == {
+        "http://udr.example/a": service
+    }
 
 
 def test_each_function_has_its_own_transport_and_an_outage_of_one_spares_the_others(tmp_path):

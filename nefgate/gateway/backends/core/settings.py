@@ -16,6 +16,10 @@ class Peer(GuardedTransport):
     """How to speak in cleartext; `auto` is `h2c` unless the dialect knows better. TLS negotiates."""
     timeout: Seconds = 5
     """Seconds for one exchange."""
+    direct: bool = False
+    """Call it directly although there is an `scp`."""
+    redirects_to: tuple[BaseUrl, ...] = ()
+    """Servers to which a 307 or 308 may take our token or certificate, besides those that the NRF lists."""
 
 
 class Function(Peer):
@@ -39,6 +43,13 @@ class Nrf(Peer):
     """Get an OAuth 2.0 access token from the NRF for every call."""
     instance_id: UUID | None = None
     """Our NF instance id. By default one is made and kept in the state store."""
+
+
+class Scp(Peer):
+    url: BaseUrl
+    """Its API root. Every call goes there, with this section's TLS settings and timeout."""
+    discovery: Literal["auto", "delegated"] = "auto"
+    """`auto` asks the NRF if there is an `nrf` section. Otherwise, or with `delegated`, the SCP chooses."""
 
 
 class Slice(Section):
@@ -103,6 +114,8 @@ class CoreOptions(Section):
     """Which core this is."""
     nrf: Nrf | None = None
     """For registration, tokens, and finding the functions that have no `url`."""
+    scp: Scp | None = None
+    """A service communication proxy through which to reach the functions."""
     udm: Function = Field(default_factory=Function.model_construct)
     """Translates identifiers and reports monitoring events."""
     udr: Function = Field(default_factory=Function.model_construct)
@@ -133,3 +146,7 @@ class CoreOptions(Section):
     """The core's name for each value that `extSubscCats` may take."""
     max_monitoring_lifetime: Seconds = 30 * 86400
     """A monitoring subscription expires after this at the latest, in the UDM too."""
+
+    @property
+    def delegates_discovery(self) -> bool:
+        return self.scp is not None and (self.scp.discovery == "delegated" or self.nrf is None)

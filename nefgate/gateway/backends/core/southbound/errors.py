@@ -1,5 +1,8 @@
 """What a core's refusal means to an AF. Only its status and cause are read: its text may hold a SUPI."""
 
+import math
+import time
+from email.utils import parsedate_to_datetime
 from typing import Any
 
 from nefgate.common.messages import Reply
@@ -22,6 +25,15 @@ class SouthboundError(Problem):
     def may_still_arrive(self) -> bool:
         """Whether the request went out and got no usable answer, so that the core may yet act on it."""
         return self.maybe_applied and self.core_status is None
+
+
+class NoInstance(SouthboundError):
+    """The NRF answered, and lists no instance that serves the request."""
+
+    def __init__(self, *, others_exist: bool) -> None:
+        super().__init__(unavailable(), maybe_applied=False)
+        self.others_exist = others_exist
+        """Whether it lists instances of the service for other subscribers or addresses."""
 
 
 def no_session() -> Problem:
@@ -66,8 +78,21 @@ def cause_of(document: Any) -> str | None:
     return cause if isinstance(cause, str) else None
 
 
+def retry_after(reply: Reply) -> int | None:
+    """The seconds that the core asks us to wait. `Retry-After` holds a number or a date."""
+    text = reply.headers.get("retry-after", "")
+    if text.isascii() and text.isdigit() and len(text) < 6:
+        return int(text)
+    try:
+        return min(max(math.ceil(parsedate_to_datetime(text).timestamp() - time.time()), 0), 99_999)
+    except (ValueError, OverflowError):
+        return None
+
+
 def _by_cause(cause: str | None) -> Problem | None:
     match cause:
+        case "NF_DISCOVERY_FAILURE" | "NRF_NOT_REACHABLE":  # from an SCP, which sent the request nowhere
+            return unavailable()
         case "PDU_SESSION_NOT_AVAILABLE":
             return no_session()
         case "USER_NOT_FOUND" | "GROUP_IDENTIFIER_NOT_FOUND":
@@ -118,8 +143,7 @@ def _by_status(reply: Reply, missing: Problem | None) -> Problem:
         case 404 if missing:
             return missing
         case 429 | 503:
-            wait = reply.headers.get("retry-after", "")
-            return unavailable(wait if wait.isascii() and wait.isdigit() and len(wait) < 6 else "1")
+            return unavailable(str(retry_after(reply) or 1))
         case 504:
             return Problem(504, "BACKEND_TIMEOUT", "The network did not answer in time. Try again later.")
     return Problem(

@@ -1,6 +1,7 @@
 """One kind of network function as an HTTP peer: JSON in and out, measured, with its health."""
 
 import logging
+import math
 import re
 import time
 from collections.abc import Iterator, Mapping
@@ -11,12 +12,20 @@ from typing import Any
 import orjson
 from prometheus_client import Counter, Histogram
 
+from nefgate.common.cache import BoundedCache
 from nefgate.common.messages import Reply
 from nefgate.files.errors import SettingError
 from nefgate.gateway.backends.circuit import Circuit
 from nefgate.gateway.backends.core.dialects import Dialect
-from nefgate.gateway.backends.core.settings import Peer
-from nefgate.gateway.backends.core.southbound.errors import SouthboundError, cause_of, unavailable
+from nefgate.gateway.backends.core.settings import Peer, Scp
+from nefgate.gateway.backends.core.southbound.addresses import origin
+from nefgate.gateway.backends.core.southbound.errors import (
+    SouthboundError,
+    cause_of,
+    retry_after,
+    unavailable,
+)
+from nefgate.gateway.backends.core.southbound.scp import TARGET
 from nefgate.gateway.outbound import Client, OutboundError
 from nefgate.gateway.outbound.trace_context import carried
 
@@ -27,6 +36,8 @@ MERGE_PATCH = "application/merge-patch+json"
 JSON_PATCH = "application/json-patch+json"
 _PLAIN_CAUSE = re.compile("[A-Z_]{1,60}")
 MAX_CIRCUITS = 256
+MAX_WAIT_SECONDS = 300
+"""A longer `Retry-After` is cut to this, so that one wrong answer cannot shut a function out for hours."""
 _AF = ContextVar("the AF that the core is called for", default="")  # background work counts as one more
 
 CALLS = Counter(
@@ -51,14 +62,22 @@ def on_behalf_of(af: str) -> Iterator[None]:
 
 
 class NfClient:
-    def __init__(self, name: str, peer: Peer, dialect: Dialect) -> None:
+    def __init__(self, name: str, peer: Peer, dialect: Dialect, scp: Scp | None = None) -> None:
         self.name = name
         self.healthy = True
-        self._peer = peer
-        self._circuits: dict[str, Circuit] = {}
+        self.requester_type = dialect.requester_type
+        self.scp_url = None
+        self.section = name
+        """The key of the settings with which we connect: the SCP's, if calls go through it."""
+        if scp and not peer.direct:
+            self.scp_url, self.section = scp.url, "scp"
+            peer = scp.model_copy(update={"redirects_to": scp.redirects_to + peer.redirects_to})
+        self.peer = peer
+        self._circuits: BoundedCache[str, Circuit] = BoundedCache(MAX_CIRCUITS)
+        self._busy_until: BoundedCache[str | None, float] = BoundedCache(MAX_CIRCUITS)
         cleartext = peer.protocol
         if cleartext == "auto":
-            cleartext = "http1" if name in dialect.http1_functions else "h2c"
+            cleartext = "http1" if self.section in dialect.http1_functions else "h2c"
         # A discovered address may have either scheme. Clients are made on first use.
         self._transports = {
             "http": peer.model_copy(update={"protocol": cleartext}),
@@ -69,31 +88,54 @@ class NfClient:
             try:
                 self._client("https")
             except SettingError as error:
-                raise SettingError(str(error), name, *error.keys) from None
+                raise SettingError(str(error), self.section, *error.keys) from None
 
     def _client(self, scheme: str) -> Client:
         if scheme not in self._clients:
             self._clients[scheme] = Client(self._transports[scheme])
         return self._clients[scheme]
 
-    def _circuit(self, url: str) -> Circuit:
+    def _circuit(self, server: str) -> Circuit:
         """Each instance has its own: a core may have many PCFs, and one that is down must spare the rest."""
-        origin = "/".join(url.split("/", 3)[:3])
-        if origin not in self._circuits:
-            if len(self._circuits) >= MAX_CIRCUITS:
-                del self._circuits[next(iter(self._circuits))]
-            self._circuits[origin] = Circuit(self._peer.failures, self._peer.cooldown)
-        return self._circuits[origin]
+        if (circuit := self._circuits.get(server)) is None:
+            self._circuits.put(server, circuit := Circuit(self.peer.failures, self.peer.cooldown))
+        return circuit
 
-    async def send(
-        self, method: str, url: str, body: Any = None, media_type: str = JSON, headers: Mapping[str, str] = {}
+    def seconds_to_wait(self, root: str | None) -> int:
+        """What is left of this instance's last `Retry-After`."""
+        until = self._busy_until.get(root)
+        return math.ceil(until - time.monotonic()) if until else 0
+
+    async def send(self, method: str, url: str, body: Any = None) -> Reply:
+        """To a URL that the function gave us."""
+        root = origin(url)
+        return await self.send_to(root, method, url.removeprefix(root), body, JSON, {}, self.scp_url)
+
+    async def send_to(
+        self,
+        root: str | None,
+        method: str,
+        path: str,
+        body: Any,
+        media_type: str,
+        headers: Mapping[str, str],
+        scp: str | None,
     ) -> Reply:
         """Any answer is returned, with `document` set if its body is JSON, whatever its label."""
-        circuit, af = self._circuit(url), _AF.get()
+        if seconds := self.seconds_to_wait(root):
+            CALLS.labels(self.name, "held_back").inc()
+            raise SouthboundError(unavailable(str(seconds)), maybe_applied=False)
+        url = f"{scp or root}{path}"
+        circuit, af = self._circuit(origin(root or url)), _AF.get()
         if not circuit.admits(af, time.monotonic()):
             CALLS.labels(self.name, "circuit_open").inc()
             raise SouthboundError(unavailable(), maybe_applied=False)
         sent = {"accept": f"{JSON}, application/problem+json", **carried(), **headers}
+        if scp:
+            # An SCP may take the requester's type from here, and not from the discovery headers.
+            sent["user-agent"] = f"{self.requester_type}-nefgate"
+            if root:
+                sent[TARGET] = root
         if body is not None:
             sent["content-type"] = media_type
             body = body if isinstance(body, bytes) else orjson.dumps(body)
@@ -110,6 +152,9 @@ class NfClient:
         SECONDS.labels(self.name).observe(time.perf_counter() - started)
         CALLS.labels(self.name, f"{min(reply.status // 100, 5)}xx").inc()
         self._note(True, "answers again")
+        if root and reply.status in (429, 503) and (wait := retry_after(reply)):
+            until = time.monotonic() + min(wait, MAX_WAIT_SECONDS)
+            self._busy_until.put(root, until, until)
         with suppress(orjson.JSONDecodeError):
             reply.document = orjson.loads(reply.body)
         return reply

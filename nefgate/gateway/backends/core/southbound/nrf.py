@@ -6,21 +6,25 @@ import logging
 import time
 import uuid
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 from urllib.parse import urlencode, urlsplit
 
+from nefgate.common.cache import BoundedCache
 from nefgate.common.messages import Reply
-from nefgate.gateway.backends.core.dialects import Dialect
 from nefgate.gateway.backends.core.settings import Nrf
-from nefgate.gateway.backends.core.southbound.addresses import service_root
 from nefgate.gateway.backends.core.southbound.errors import SouthboundError, unavailable
+from nefgate.gateway.backends.core.southbound.instances import Instance, instances_in
 from nefgate.gateway.backends.core.southbound.link import JSON, JSON_PATCH, NfClient
-from nefgate.gateway.backends.core.values import Json, an_object, objects
+from nefgate.gateway.backends.core.southbound.needs import Needs
+from nefgate.gateway.backends.core.southbound.redirects import NfRequest, send_following
+from nefgate.gateway.backends.core.values import Json, an_object, present
 from nefgate.gateway.state.store import Store
 
 log = logging.getLogger(__name__)
 
 HEARTBEAT_SECONDS = 10
+MAX_TOKENS = 256
 RETRY_SECONDS = 2
 """How long a failure is remembered, so that callers cannot flood an NRF in trouble."""
 
@@ -28,24 +32,27 @@ RETRY_SECONDS = 2
 class NrfClient:
     """All workers and nodes are one NF instance. The holder of a lease speaks for it."""
 
-    def __init__(self, settings: Nrf, dialect: Dialect, backend: str, own_url: str | None) -> None:
-        self.link = NfClient("nrf", settings, dialect)
+    def __init__(self, settings: Nrf, link: NfClient, backend: str, own_url: str | None) -> None:
+        self.link = link
+        self.instance_id = ""
         self._settings = settings
-        self._dialect = dialect
         self._key = f"core/{backend}/nf-instance"
-        self._host = urlsplit(own_url or "").hostname or ""
-        self._instance = ""
+        self._own_url = urlsplit(own_url or "")
+        self._offered: dict[str, str] = {}
         self._period = float(HEARTBEAT_SECONDS)
         self._next_beat = 0.0
         self._registered = False
-        self._found: dict[str, tuple[float, list[str]]] = {}
-        self._tokens: dict[str, tuple[float, str | None]] = {}
-        self._turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._tokens: BoundedCache[str, str] = BoundedCache(MAX_TOKENS)  # "" stands for a failure
+        self._fetching: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+
+    def offer(self, service: str, version: str) -> None:
+        """List in our profile a service that we serve under the backend's callback root."""
+        self._offered[service] = version
 
     async def start(self, store: Store) -> None:
         self._store = store
         given = str(self._settings.instance_id or "")
-        self._instance = given or (await store.update(self._key, lambda old: old or str(uuid.uuid4())))
+        self.instance_id = given or (await store.update(self._key, lambda old: old or str(uuid.uuid4())))
 
     async def keep_registered(self) -> None:
         """Call this often: it does nothing until a heartbeat is due."""
@@ -56,95 +63,93 @@ class NrfClient:
             return
         if self._registered:
             beat = [{"op": "replace", "path": "/nfStatus", "value": "REGISTERED"}]
-            reply = await self._call("nnrf-nfm", "PATCH", self._profile_url, beat, JSON_PATCH)
+            reply = await self._call(
+                "nnrf-nfm", "PATCH", f"/nf-instances/{self.instance_id}", beat, JSON_PATCH
+            )
             self._registered = reply.status in (200, 204)
         if not self._registered:
             await self._register()
 
-    @property
-    def _profile_url(self) -> str:
-        return f"{self._settings.url}/nnrf-nfm/v1/nf-instances/{self._instance}"
-
-    async def _register(self) -> None:
+    def _profile(self) -> Json:
+        url, host = self._own_url, self._own_url.hostname or ""
         profile: Json = {
-            "nfInstanceId": self._instance,
+            "nfInstanceId": self.instance_id,
             "nfType": "NEF",
             "nfStatus": "REGISTERED",
             "heartBeatTimer": HEARTBEAT_SECONDS,
         }
+        endpoint: Json = {"port": url.port or (443 if url.scheme == "https" else 80)}
         try:
-            profile[f"ipv{ipaddress.ip_address(self._host).version}Addresses"] = [self._host]
+            family = f"ipv{ipaddress.ip_address(host).version}"
+            profile[f"{family}Addresses"], endpoint[f"{family}Address"] = [host], host
         except ValueError:
-            profile["fqdn"] = self._host
+            profile["fqdn"] = host
+        services = [
+            {
+                "serviceInstanceId": name,
+                "serviceName": name,
+                "versions": [{"apiVersionInUri": version, "apiFullVersion": f"{version[1:]}.0.0"}],
+                "scheme": url.scheme,
+                "nfServiceStatus": "REGISTERED",
+                "ipEndPoints": [endpoint],
+                "apiPrefix": url.path,
+            }
+            for name, version in self._offered.items()
+        ]
+        return profile | present(nfServices=services)
+
+    async def _register(self) -> None:
         # No token: an NRF gives one only to an instance that it knows.
-        reply = await self.link.send("PUT", self._profile_url, profile)
+        reply = await self._send("PUT", "/nnrf-nfm/v1", f"/nf-instances/{self.instance_id}", self._profile())
         if reply.status not in (200, 201):
             raise self._failed("PUT", reply)
         self._registered = True
         self._period = _seconds(an_object(reply.document).get("heartBeatTimer"), HEARTBEAT_SECONDS)
         self._next_beat = time.monotonic() + self._period / 3
-        log.info("registered with the NRF as %s", self._instance)
+        log.info("registered with the NRF as %s", self.instance_id)
 
-    async def discover(self, nf_type: str, service: str) -> str:
-        """The preferred API root for a service. The last one found outlives an outage of the NRF."""
-        if self._found.get(service, (0, []))[0] < time.monotonic():
-            async with self._turns[f"discover {service}"]:
-                until, roots = self._found.get(service, (0, []))
-                if until < time.monotonic():
-                    try:
-                        seconds, roots = await self._search(nf_type, service)
-                    except SouthboundError:
-                        seconds = RETRY_SECONDS
-                    self._found[service] = time.monotonic() + seconds, roots
-        if not (roots := self._found[service][1]):
-            raise SouthboundError(unavailable(), maybe_applied=False)
-        return roots[0]
-
-    def demote(self, service: str, root: str) -> None:
-        """Prefer another instance to one that cannot be reached, and ask the NRF again soon."""
-        until, roots = self._found.get(service, (0, []))
-        if root in roots:
-            others = [other for other in roots if other != root]
-            self._found[service] = until if others else min(until, time.monotonic() + 1), [*others, root]
-
-    def roots(self) -> list[str]:
-        return [root for _, roots in self._found.values() for root in roots]
-
-    async def _search(self, nf_type: str, service: str) -> tuple[float, list[str]]:
+    async def ask(self, nf_type: str, service: str, needs: Needs) -> Reply:
+        """One discovery request, whatever its answer."""
         query = {
             "target-nf-type": nf_type,
-            "requester-nf-type": self._dialect.requester_type,
+            "requester-nf-type": self.link.requester_type,
             "service-names": service,
         }
-        url = f"{self._settings.url}/nnrf-disc/v1/nf-instances?{urlencode(query)}"
-        reply = await self._call("nnrf-disc", "GET", url)
+        return await self._call("nnrf-disc", "GET", f"/nf-instances?{urlencode({**query, **needs})}")
+
+    async def search(self, nf_type: str, service: str, needs: Needs) -> tuple[float, list[Instance]]:
+        """The seconds for which the NRF's answer is valid, and the instances in it."""
+        reply = await self.ask(nf_type, service, needs)
+        if needs and reply.status in (400, 404, 414, 500, 501):  # it may only dislike these parameters
+            return RETRY_SECONDS, []
         if reply.status != 200:
             raise self._failed("GET", reply)
-        result = an_object(reply.document)
-        live = [nf for nf in objects(result.get("nfInstances")) if nf.get("nfStatus") == "REGISTERED"]
-        live.sort(key=lambda nf: nf["priority"] if isinstance(nf.get("priority"), int) else 65535)
-        if not (roots := [root for nf in live[:16] if (root := service_root(nf, service))]):
-            log.warning("the NRF shows no %s with %s: give its `url`", nf_type, service)
-            return RETRY_SECONDS, []
-        return _seconds(result.get("validityPeriod"), 60), roots
+        validity = _seconds(an_object(reply.document).get("validityPeriod"), 60)
+        return validity, instances_in(reply.document, nf_type, service)
+
+    async def instances_at(self, nf_type: str, service: str, root: str) -> set[str]:
+        """The ids of the instances that offer a service at `root`, as the NRF has them now."""
+        _, instances = await self.search(nf_type, service, {})
+        return {instance.id for instance in instances if instance.root == root}
 
     async def authorization(self, nf_type: str, service: str) -> dict[str, str]:
         """The header that a call to this service needs, if any."""
         if not self._settings.tokens:
             return {}
-        if self._tokens.get(service, (0, None))[0] < time.monotonic():
-            async with self._turns[f"token {service}"]:
-                if self._tokens.get(service, (0, None))[0] < time.monotonic():
+        if (token := self._tokens.get(service)) is None:
+            async with self._fetching[service]:
+                if (token := self._tokens.get(service)) is None:
                     try:
-                        self._tokens[service] = await self._fetch_token(nf_type, service)
+                        until, token = await self._fetch_token(nf_type, service)
                     except SouthboundError:
-                        self._tokens[service] = time.monotonic() + RETRY_SECONDS, None
-        if not (token := self._tokens.get(service, (0, None))[1]):
+                        until, token = time.monotonic() + RETRY_SECONDS, ""
+                    self._tokens.put(service, token, until)
+        if not token:
             raise SouthboundError(unavailable(), maybe_applied=False)
         return {"authorization": f"Bearer {token}"}
 
     def forget_token(self, service: str) -> None:
-        self._tokens.pop(service, None)
+        self._tokens.discard(service)
 
     async def _fetch_token(self, nf_type: str, service: str) -> tuple[float, str]:
         # Not Authlib's HTTP client: it adds `client_id`, and an NRF may refuse a field it does not know.
@@ -152,13 +157,14 @@ class NrfClient:
 
         form = prepare_token_request(
             "client_credentials",
-            nfInstanceId=self._instance,
+            nfInstanceId=self.instance_id,
             nfType="NEF",
             targetNfType=nf_type,
             scope=service,
         )
-        url = f"{self._settings.url}/oauth2/token"
-        reply = await self.link.send("POST", url, form.encode(), "application/x-www-form-urlencoded")
+        reply = await self._send(
+            "POST", "/oauth2", "/token", form.encode(), "application/x-www-form-urlencoded"
+        )
         answer = an_object(reply.document)
         if reply.status != 200 or not isinstance(answer.get("access_token"), str):
             log.warning("the NRF gave no token for %s: is OAuth on there, and are we registered?", service)
@@ -166,15 +172,28 @@ class NrfClient:
         return time.monotonic() + 0.9 * _seconds(answer.get("expires_in"), 60), answer["access_token"]
 
     async def _call(
-        self, service: str, method: str, url: str, body: Any = None, media_type: str = JSON
+        self, service: str, method: str, path: str, body: Any = None, media_type: str = JSON
     ) -> Reply:
         try:
             headers = await self.authorization("NRF", service)
         except SouthboundError:
             headers = {}  # the NRF's own services may be open; if it has forgotten us, its answer says so
-        reply = await self.link.send(method, url, body, media_type, headers)
+        reply = await self._send(method, f"/{service}/v1", path, body, media_type, headers)
         if reply.status == 401:
             self.forget_token(service)
+        return reply
+
+    async def _send(
+        self,
+        method: str,
+        api: str,
+        path: str,
+        body: Any,
+        media_type: str = JSON,
+        headers: Mapping[str, str] = {},
+    ) -> Reply:
+        request = NfRequest(method, self._settings.url, api, path, body, media_type)
+        reply, _ = await send_following(self.link, request, headers)
         return reply
 
     def _failed(self, method: str, reply: Reply) -> SouthboundError:

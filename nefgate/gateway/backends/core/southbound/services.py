@@ -1,0 +1,22 @@
+"""Every service of the core that we call. A row's function is also its key in `CoreOptions`."""
+
+from typing import NamedTuple
+
+
+class ServiceRow(NamedTuple):
+    nf_type: str
+    name: str
+    version: str
+
+    @property
+    def function(self) -> str:
+        return self.nf_type.lower()
+
+
+SERVICES = (
+    ServiceRow("UDM", "nudm-sdm", "v2"),
+    ServiceRow("UDM", "nudm-ee", "v1"),
+    ServiceRow("UDR", "nudr-dr", "v2"),
+    ServiceRow("BSF", "nbsf-management", "v1"),
+    ServiceRow("PCF", "npcf-policyauthorization", "v1"),
+)
