@@ -105,7 +105,13 @@ class Gateway:
             self.capacity.backends,
         )
         self.identities = Identities(
-            settings.identities, settings.pseudonyms, settings.source, self._make_resolver, served, store
+            settings.identities,
+            settings.pseudonyms,
+            settings.source,
+            self._make_resolver,
+            served,
+            store,
+            self._udm_of,
         )
         self.validator = Validator(settings.specs, served, lenient=settings.validation == "lenient")
         embedded = settings.capif.embedded if settings.capif else None
@@ -250,6 +256,10 @@ class Gateway:
             if isinstance(backend, CoreBackend) and backend.network.nrf
         }
         return kind(options, ResolverContext(), nrfs)
+
+    def _udm_of(self, name: str) -> Resolver | None:
+        backend = self.backends.by_name[name]
+        return backend.udm if isinstance(backend, CoreBackend) else None
 
     def public_app(self) -> PublicApp:
         settings, served = self.settings, self.served

@@ -11,8 +11,8 @@ log = logging.getLogger(__name__)
 
 
 class Chain:
-    def __init__(self) -> None:
-        self.resolvers: list[Resolver] = []
+    def __init__(self, resolvers: Sequence[Resolver] = ()) -> None:
+        self.resolvers = list(resolvers)
 
     async def internal_id(self, external: str) -> str | None:
         """A failure is not passed over: a later resolver may hold a staler answer."""
@@ -33,6 +33,19 @@ class Chain:
             except Exception as error:
                 raise _failure(resolver, error) from None
         return list(dict.fromkeys(names))
+
+    async def lists_every_name(self, internal: str, kind: str) -> bool:
+        for resolver in self.resolvers:
+            try:
+                if await resolver.lists_every_name(internal, kind):
+                    return True
+            except Exception as error:
+                raise _failure(resolver, error) from None
+        return False
+
+    def speaks_for_network(self, external: str) -> bool:
+        """Whether a name that no resolver knows is nobody's, even if a copy lacks some subscribers."""
+        return any(resolver.is_complete(external) and not resolver.is_copy for resolver in self.resolvers)
 
     def is_complete(self, external: str) -> bool:
         return any(resolver.is_complete(external) for resolver in self.resolvers)

@@ -26,6 +26,8 @@ class Resolver(ABC):
 
     Options: ClassVar[type[Section]] = Section
     """The model of this resolver's keys under `identities:`."""
+    is_copy: ClassVar[bool] = False
+    """It holds a copy of the network's data. If it lacks a subscriber, it may lack a denied name too."""
 
     def __init__(self, options: Any, context: ResolverContext) -> None:
         self.options = options
@@ -38,6 +40,13 @@ class Resolver(ABC):
     async def external_ids(self, internal: str) -> Sequence[str]:
         """Every external identifier of a subscriber or group, for mapping back and for deny rules."""
         return ()
+
+    async def lists_every_name(self, internal: str, kind: str) -> bool:
+        """Whether `external_ids` gives all of this subscriber's names that start with `kind`, if any.
+
+        If no resolver does, a deny rule with a pattern of that kind cannot be decided.
+        """
+        return bool(await self.external_ids(internal))
 
     def is_complete(self, external: str) -> bool:
         """Whether it knows every identifier of this kind. If none does, a conforming NEF is left to say."""

@@ -31,6 +31,7 @@ class FileOptions(Section):
 
 class FileResolver(Resolver):
     Options = FileOptions
+    is_copy = True
 
     def __init__(self, options: FileOptions, context: ResolverContext) -> None:
         super().__init__(options, context)

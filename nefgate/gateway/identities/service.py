@@ -1,6 +1,7 @@
 """What the rest of the gateway asks about identifiers."""
 
 import asyncio
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,12 @@ from typing import Any
 from nefgate.common.problems import Problem
 from nefgate.files.errors import SettingError
 from nefgate.files.yaml import Document
+from nefgate.gateway.catalogue.identifiers import FLAGS, GROUP_ID
 from nefgate.gateway.catalogue.served import ServedApis
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.identities.chain import Chain
 from nefgate.gateway.identities.contract import Resolver
+from nefgate.gateway.identities.deny_names import KINDS, DenyNames, find_names
 from nefgate.gateway.identities.pseudonyms import Pseudonyms
 from nefgate.gateway.identities.settings import GENERATED, PseudonymSettings, ResolverSettings
 from nefgate.gateway.loader import load_plugin
@@ -21,6 +24,7 @@ from nefgate.policies.model import Af
 from nefgate.policies.request import Kind
 
 STEPS_BETWEEN_PAUSES = 50
+_GROUP_ID = re.compile(GROUP_ID, FLAGS)
 
 
 class Identities(Service):
@@ -34,8 +38,13 @@ class Identities(Service):
         make: Callable[[type[Resolver], Any], Resolver],
         served: ServedApis,
         store: Store,
+        udm_of: Callable[[str], Resolver | None],
     ) -> None:
-        """`make` builds a resolver from its class and its options."""
+        """`make` builds a resolver from its class and its options.
+
+        `udm_of` gives the UDM that the backend of that name asks about subscribers, if there is one.
+        """
+        self._udm_of = udm_of
         self._resolvers = resolvers
         self._settings = pseudonyms or PseudonymSettings()
         self._source = source
@@ -131,16 +140,41 @@ class Identities(Service):
         """The SUPI or internal group id. Raises a 503 `Problem` if a resolver fails."""
         return await self.chain.internal_id(external)
 
+    async def subscriber_for_deny(self, external: str, api: str | None) -> str | None:
+        """Like `internal_id`, but it also finds a subscriber whom only the UDM of the API's backend knows."""
+        return await (self._network(api) if external.startswith(KINDS) else self.chain).internal_id(external)
+
+    async def names_for_deny(
+        self, af: Af, internal: str | None, api: str | None, known: Sequence[str] = ()
+    ) -> DenyNames:
+        """The names to hold the AF's deny rules against, for a SUPI or an internal group id.
+
+        `internal` is None for a subscriber whose SUPI the network does not tell. `known` are GPSIs that the
+        caller has for it. The result depends on the policy, so do not keep it. Raises a 503 `Problem` if a
+        look-up fails.
+        """
+        if internal and _GROUP_ID.fullmatch(internal):
+            return DenyNames(tuple(await self.chain.external_ids(internal)))
+        return await find_names(self.chain, self._network(api), af, internal, api, known)
+
+    def _network(self, api: str | None) -> Chain:
+        by = self._served.by.get(api or "")
+        udm = self._udm_of(by.backend) if by else None
+        return Chain([*self.chain.resolvers, udm]) if udm else self.chain
+
+    async def _is_hidden(self, af: Af, internal: str, api: str | None, known: Sequence[str] = ()) -> bool:
+        if not af.denies_ues:
+            return False
+        return any(af.hides(name, api) for name in (await self.names_for_deny(af, internal, api, known)).all)
+
     async def external_id(self, af: Af, internal: str, api: str | None = None, form: str = "") -> str | None:
         """The AF's name for a SUPI or an internal group id, or None if it may know none.
 
         Among several names, one that starts with `form`, such as "msisdn-", is preferred.
         """
         names = await self.chain.external_ids(internal)
-        if af.denies_ues and any(af.hides(name, api) for name in names):
-            return None
         known = [name for name in names if af.may_know(name, api)]
-        if not known:
+        if not known or await self._is_hidden(af, internal, api):
             return None
         if af.pseudonyms and not known[0].startswith("extgroupid-"):
             # Always mask the first name in sorted order, so that a UE with several has one pseudonym.
@@ -153,7 +187,10 @@ class Identities(Service):
             return external
         if not af.may_know(external, api):
             return None
-        internal = await self.chain.internal_id(external) if af.pseudonyms or af.denies_ues else None
+        if af.denies_ues:
+            internal = await self.subscriber_for_deny(external, api)
+        else:
+            internal = await self.chain.internal_id(external) if af.pseudonyms else None
         if af.denies_ues and not internal:
             # A denied UE's other names are hidden below. A name that nobody has is hidden too, or the AF
             # could echo names and learn that the hidden ones belong to a denied UE.
@@ -162,10 +199,10 @@ class Identities(Service):
                 return None
         needs_pseudonym = af.pseudonyms and not external.startswith("extgroupid-")
         if internal:
-            names = await self.chain.external_ids(internal)
-            if any(af.hides(name, api) for name in names):
+            if await self._is_hidden(af, internal, api, [external]):
                 return None
             if needs_pseudonym:
+                names = await self.chain.external_ids(internal)
                 # The same choice as in `external_id`, so that a UE has one pseudonym.
                 external = min((name for name in names if af.may_know(name, api)), default=external)
         return self._pseudonyms.mask(af.id, external) if needs_pseudonym else external

@@ -3,7 +3,9 @@
 import logging
 import re
 import time
+from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Protocol
 from urllib.parse import quote, urlencode
 
@@ -13,7 +15,7 @@ from pydantic import Field
 
 from nefgate.common.messages import Reply
 from nefgate.files.errors import SettingError
-from nefgate.files.fields import BaseUrl, Seconds
+from nefgate.files.fields import BaseUrl, Seconds, Section
 from nefgate.gateway.catalogue.identifiers import FLAGS, GROUP_ID, REALM, USER
 from nefgate.gateway.identities.cache import Cache
 from nefgate.gateway.identities.chain import unavailable
@@ -36,19 +38,22 @@ _EXTERNAL = re.compile(r"msisdn-\d{5,15}|ext(group)?id-[^@]+@[^@]+", re.ASCII)
 _MAX_NETWORKS = 1000
 
 
-class UdmOptions(Transport):
-    url: BaseUrl
-    """The UDM's API root, without `/nudm-sdm`."""
-    version: Literal["v1", "v2"] = "v2"
-    """Of Nudm_SDM."""
-    timeout: Seconds = 2
-    """Seconds for one look-up."""
+class UdmCaching(Section):
     cache_size: int = Field(50_000, gt=0, strict=True)
     """Answers that each worker keeps."""
     cache_lifetime: Seconds = 60
     """How long an answer is kept."""
     unknown_lifetime: Seconds = 5
     """How long "no such subscriber" is kept."""
+
+
+class UdmOptions(UdmCaching, Transport):
+    url: BaseUrl
+    """The UDM's API root, without `/nudm-sdm`."""
+    version: Literal["v1", "v2"] = "v2"
+    """Of Nudm_SDM."""
+    timeout: Seconds = 2
+    """Seconds for one look-up."""
     plmns: tuple[Annotated[str, Field(pattern=r"^\d{3}-\d{2,3}$")], ...] = ()
     """Home networks as `MCC-MNC`, so that their IMSIs are concealed as bare digits before any look-up."""
     tokens_from: str | None = None
@@ -63,32 +68,42 @@ class Nrf(Protocol):
     def forget_token(self, service: str) -> None: ...
 
 
-class UdmResolver(Resolver):
-    Options = UdmOptions
+@dataclass(frozen=True, slots=True)
+class _Answer:
+    counterparts: tuple[str, ...] = ()
+    evaded: frozenset[str] = frozenset()
+    """The kinds of GPSI for which the UDM gave something else, so that the subscriber may still have one."""
 
-    def __init__(self, options: UdmOptions, context: ResolverContext, nrfs: Mapping[str, Nrf]) -> None:
-        """`nrfs` holds the NRF of each `core` backend that has one, by the backend's name."""
+    def __bool__(self) -> bool:
+        return bool(self.counterparts or self.evaded)
+
+
+class UdmLookUps(Resolver):
+    """What is asked of a UDM, and what its answers mean. A subclass says how to reach it."""
+
+    def __init__(self, options: Any, context: ResolverContext, caching: UdmCaching) -> None:
         super().__init__(options, context)
-        self._root = f"{options.url.rstrip('/')}/nudm-sdm/{options.version}"
-        self._client = Client(options)
-        self._cache = Cache(self._fetch, options.cache_size, options.cache_lifetime, options.unknown_lifetime)
-        self._networks = {plmn.replace("-", "")[:5] for plmn in options.plmns}
+        self._cache = Cache(self._fetch, caching.cache_size, caching.cache_lifetime, caching.unknown_lifetime)
+        self._networks: set[str] = set()
         self._healthy = True
-        self._nrf = nrfs.get(options.tokens_from or "")
-        if options.tokens_from and self._nrf is None:
-            raise SettingError(
-                "should name a backend of type `core` that has an `nrf` section", "tokens_from"
-            )
+
+    @abstractmethod
+    async def _send(self, about: str, path: str, query: dict[str, str]) -> Reply:
+        """A GET under the root of Nudm_SDM, about the subscriber or group with that identifier."""
 
     async def internal_id(self, external: str) -> str | None:
-        found = await self._cache.get(external) if _EXTERNAL.fullmatch(external) else ()
-        return found[0] if found else None
+        if not _EXTERNAL.fullmatch(external):
+            return None
+        return next(iter((await self._cache.get(external)).counterparts), None)
 
     async def external_ids(self, internal: str) -> Sequence[str]:
+        if not (_SUPI.fullmatch(internal) or _GROUP_ID.fullmatch(internal)):
+            return ()
+        return (await self._cache.get(internal)).counterparts
+
+    async def lists_every_name(self, internal: str, kind: str) -> bool:
         return (
-            await self._cache.get(internal)
-            if _SUPI.fullmatch(internal) or _GROUP_ID.fullmatch(internal)
-            else ()
+            bool(await self.external_ids(internal)) and kind not in (await self._cache.get(internal)).evaded
         )
 
     def is_complete(self, external: str) -> bool:
@@ -98,50 +113,55 @@ class UdmResolver(Resolver):
     def networks(self) -> Collection[str]:
         return self._networks
 
-    def addresses(self) -> Collection[str]:
-        return (self.options.url,)
-
     def status(self) -> dict[str, Any]:
         return {"healthy": self._healthy, "cached": len(self._cache)}
 
     async def stop(self) -> None:
         self._cache.cancel()
-        await self._client.close()
 
-    async def _fetch(self, identifier: str) -> tuple[str, ...]:
+    async def _fetch(self, identifier: str) -> _Answer:
         """An identifier's counterparts. The two directions cannot collide, so they share the cache."""
         if identifier.startswith("extgroupid-"):
             return self._internal(await self._group("ext-group-id", identifier), "intGroupId", _GROUP_ID)
         if _GROUP_ID.fullmatch(identifier):
-            return _externals([await self._group("int-group-id", identifier)])
-        path = f"{quote(identifier, safe='@')}/id-translation-result"
+            return _Answer(_externals([await self._group("int-group-id", identifier)]))
+        path = f"/{quote(identifier, safe='@')}/id-translation-result"
         if _EXTERNAL.fullmatch(identifier):
-            return self._internal(await self._get(path), "supi", _SUPI)
+            return self._internal(await self._get(identifier, path, {}), "supi", _SUPI)
         # A UDM answers with one type of GPSI, and a deny rule may use the other.
-        return _externals(
-            [await self._get(f"{path}?requested-gpsi-type={kind}") for kind in ("MSISDN", "EXT_ID")]
+        answers = {
+            kind: await self._get(identifier, path, {"requested-gpsi-type": gpsi_type})
+            for kind, gpsi_type in (("msisdn-", "MSISDN"), ("extid-", "EXT_ID"))
+        }
+        evaded = frozenset(
+            kind
+            for kind, answer in answers.items()
+            if answer is not None and not str(answer.get("gpsi")).startswith(kind)
         )
+        return _Answer(_externals(list(answers.values())), evaded)
 
     async def _group(self, parameter: str, identifier: str) -> dict[str, Any] | None:
         # free5GC answers 501, and its groups then come from the next resolver.
         return await self._get(
-            f"group-data/group-identifiers?{urlencode({parameter: identifier})}", (404, 501)
+            identifier, "/group-data/group-identifiers", {parameter: identifier}, (404, 501)
         )
 
-    def _internal(self, answer: dict[str, Any] | None, member: str, form: re.Pattern[str]) -> tuple[str, ...]:
+    def _internal(self, answer: dict[str, Any] | None, member: str, form: re.Pattern[str]) -> _Answer:
         if answer is None:
-            return ()
+            return _Answer()
         value = answer.get(member)
         if not (isinstance(value, str) and (match := form.fullmatch(value))):
             raise self._failure(f"its answer has no valid {member}")
         if form is _SUPI and len(self._networks) < _MAX_NETWORKS:
             self._networks.add(match[1] or match[2].lower())
-        return (value,)
+        return _Answer((value,))
 
-    async def _get(self, path: str, unknown: Collection[int] = (404,)) -> dict[str, Any] | None:
+    async def _get(
+        self, about: str, path: str, query: dict[str, str], unknown: Collection[int] = (404,)
+    ) -> dict[str, Any] | None:
         started, outcome = time.perf_counter(), "failed"
         try:
-            reply = await self._send(f"{self._root}/{path}")
+            reply = await self._send(about, path, query)
             if reply.status != 200 and reply.status not in unknown:
                 raise self._failure(f"it answered {reply.status}")
             answer = orjson.loads(reply.body) if reply.status == 200 else None
@@ -156,7 +176,37 @@ class UdmResolver(Resolver):
         finally:
             LATENCY.labels(outcome).observe(time.perf_counter() - started)
 
-    async def _send(self, url: str) -> Reply:
+    def _failure(self, reason: str) -> Exception:
+        if self._healthy:
+            log.warning("a look-up in the UDM failed: %s", reason)
+        self._healthy = False
+        return unavailable()
+
+
+class UdmResolver(UdmLookUps):
+    Options = UdmOptions
+
+    def __init__(self, options: UdmOptions, context: ResolverContext, nrfs: Mapping[str, Nrf]) -> None:
+        """`nrfs` holds the NRF of each `core` backend that has one, by the backend's name."""
+        super().__init__(options, context, options)
+        self._root = f"{options.url.rstrip('/')}/nudm-sdm/{options.version}"
+        self._client = Client(options)
+        self._networks |= {plmn.replace("-", "")[:5] for plmn in options.plmns}
+        self._nrf = nrfs.get(options.tokens_from or "")
+        if options.tokens_from and self._nrf is None:
+            raise SettingError(
+                "should name a backend of type `core` that has an `nrf` section", "tokens_from"
+            )
+
+    def addresses(self) -> Collection[str]:
+        return (self.options.url,)
+
+    async def stop(self) -> None:
+        await super().stop()
+        await self._client.close()
+
+    async def _send(self, about: str, path: str, query: dict[str, str]) -> Reply:
+        url = self._root + path + (f"?{urlencode(query)}" if query else "")
         accept = {"accept": "application/json"}
         if self._nrf is None:
             return await self._client.request("GET", url, accept)
@@ -167,12 +217,6 @@ class UdmResolver(Resolver):
                 break
             self._nrf.forget_token("nudm-sdm")
         return reply
-
-    def _failure(self, reason: str) -> Exception:
-        if self._healthy:
-            log.warning("a look-up in the UDM failed: %s", reason)
-        self._healthy = False
-        return unavailable()
 
 
 def _externals(answers: list[dict[str, Any] | None]) -> tuple[str, ...]:

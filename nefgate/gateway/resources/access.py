@@ -12,7 +12,7 @@ from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.resources import register, updates
 from nefgate.gateway.resources.adoption import Adoption, Reading
 from nefgate.gateway.resources.asking import Asker
-from nefgate.gateway.resources.facts import Facts
+from nefgate.gateway.resources.facts import Facts, of_subscribers
 from nefgate.gateway.resources.judge import Judge, is_listed
 from nefgate.gateway.resources.model import ACTIVE, Resource, State, new_id
 from nefgate.gateway.resources.paths import Level, canonical, levels
@@ -172,7 +172,7 @@ class Access:
         # A name keeps its subscriber: the backend may go on with the one that it looked up at first.
         names = {target.value for target in facts.targets()}
         for known in (*resource.pending, *([resource.facts] if resource.facts else [])):
-            facts.subscribers |= {name: held for name, held in known.subscribers.items() if name in names}
+            facts.subscribers |= of_subscribers(known.subscribers, names)
         await self._judge.check(exchange.incoming.policy, af, api, facts, exchange.question)
         change.version = resource.version
         if facts != resource.facts:

@@ -1,6 +1,6 @@
 """What policy judged about a resource, in the form that the register keeps."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Self
@@ -61,6 +61,12 @@ class Facts:
             _named(stored.get("former", ())),
             stored.get("changed", 0),
         )
+
+
+def of_subscribers(subscribers: Mapping[str, str], names: Collection[str]) -> dict[str, str]:
+    """The entries of the subscribers that have these names. A GPSI that only a BSF gave is among them."""
+    holders = {held for name, held in subscribers.items() if name in names}
+    return {name: held for name, held in subscribers.items() if held in holders}
 
 
 def expiry_of(document: Any) -> float | None:

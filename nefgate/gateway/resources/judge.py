@@ -62,10 +62,17 @@ class Judge:
         if resource.facts is None:
             raise Frozen("RESOURCE_FROZEN", "The gateway cannot tell what it names.", why="not readable")
         for facts in (resource.facts, *resource.pending):
-            await self.check(policy, af, resource.api, facts, call)
+            await self.check(policy, af, resource.api, facts, call, carried_out=facts is resource.facts)
 
     async def check(
-        self, policy: Policy, af: Af, api: str, facts: Facts, call: Request | None = None
+        self,
+        policy: Policy,
+        af: Af,
+        api: str,
+        facts: Facts,
+        call: Request | None = None,
+        *,
+        carried_out: bool = False,
     ) -> None:
         """`call` is a request that reads or changes the resource. A deny rule may be for its method alone."""
         content = Content(facts.named, facts.expected, whole=True)
@@ -76,7 +83,7 @@ class Judge:
             if not (decision := await _decide(policy, question)).allowed:
                 raise Frozen(str(decision.cause), decision.reason, decision.rule)
         # Only now, as in a new request: an AF learns nothing about subscribers outside its grant.
-        aliases = await self._other_names(af, api, facts)
+        aliases = await self._other_names(af, api, facts, carried_out)
         for question in questions if aliases else ():
             if not (decision := await _decide(policy, question, aliases)).allowed:
                 raise _subscriber_unavailable(decision.rule)
@@ -100,8 +107,10 @@ class Judge:
             if is_new and (internal := await self.internal_id(af, api, named.value)):
                 facts.subscribers[named.value] = internal
 
-    async def _other_names(self, af: Af, api: str, facts: Facts) -> list[str]:
+    async def _other_names(self, af: Af, api: str, facts: Facts, carried_out: bool) -> list[str]:
         """The names that deny rules must also be held against. Raises if a name has changed hands."""
+        # Only the core backend does that. Where it found no SUPI, deny rules cannot be decided.
+        looked_behind_addresses = carried_out and api in self._served and self._served.by[api].asks_udm
         names: list[str] = []
         for count, named in enumerate(facts.targets(), 1):
             if count % STEPS_BETWEEN_PAUSES == 0:
@@ -109,8 +118,10 @@ class Judge:
             internal = facts.subscribers.get(named.value)
             if named.kind is not Kind.ADDRESS:
                 internal = await self._holder(af, api, named.value, internal)
-            if internal and af.denies_ues:
-                names += await self._identities.chain.external_ids(internal)
+            is_session = named.kind is Kind.ADDRESS and looked_behind_addresses
+            if af.denies_ues and (internal or is_session):
+                known = [name for name, holder in facts.subscribers.items() if holder == internal]
+                names += (await self._identities.names_for_deny(af, internal, api, known)).all
         return names
 
     async def _holder(self, af: Af, api: str, name: str, then: str | None) -> str | None:

@@ -17,6 +17,7 @@ from nefgate.gateway.catalogue.identifiers import INTERNAL, canonical
 from nefgate.gateway.catalogue.members import Finder
 from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.catalogue.sites import tokens
+from nefgate.gateway.identities.deny_names import KINDS
 from nefgate.gateway.identities.service import STEPS_BETWEEN_PAUSES, Identities
 from nefgate.policies.decide import decide
 from nefgate.policies.model import Af, Policy
@@ -69,15 +70,16 @@ class Reports:
         return Left.NO_REPORT if doomed and _remove(document, (), doomed, around) else Left.REPORTS
 
     async def _is_denied(self, policy: Policy, af: Af, question: Request, name: str) -> bool:
-        identities = self._identities
+        identities, api = self._identities, question.api
         if INTERNAL.fullmatch(name):
-            names = list(await identities.chain.external_ids(canonical(name)))
-            if not names:
-                return True  # nobody can tell whether a deny rule means this subscriber
+            found = await identities.names_for_deny(af, canonical(name), api)
+            if not found.known:
+                return True  # a report on a subscriber whom no resolver knows is not worth the risk
+            names = found.all
         else:
-            names = [identities.real_name(af, name)]
-            if name.startswith(("msisdn-", "extid-")) and (supi := await identities.internal_id(names[0])):
-                names += await identities.chain.external_ids(supi)
+            names = (real := identities.real_name(af, name),)
+            if name.startswith(KINDS) and (supi := await identities.subscriber_for_deny(real, api)):
+                names = (await identities.names_for_deny(af, supi, api, names)).all
         if not any(af.hides(each, question.api) for each in names):
             return False
         return not decide(policy, question, aliases=names).allowed

@@ -12,7 +12,7 @@ from nefgate.common.problems import Problem
 from nefgate.files.patches import merge_patch
 from nefgate.gateway.catalogue.members import MAX_NAMED
 from nefgate.gateway.resources import register
-from nefgate.gateway.resources.facts import Facts
+from nefgate.gateway.resources.facts import Facts, of_subscribers
 from nefgate.gateway.resources.model import ACTIVE, KEEP_SECONDS, Resource, State
 
 MAX_PENDING = 64
@@ -102,9 +102,7 @@ def _with_former(facts: Facts, before: Facts | None) -> Facts:
     earlier = before.former if before.changed > now - KEEP_SECONDS else []
     former = [*earlier, *taken_out][-MAX_NAMED:]
     names = kept | {each.value for each in former}
-    subscribers = {
-        name: held for name, held in (before.subscribers | facts.subscribers).items() if name in names
-    }
+    subscribers = of_subscribers(before.subscribers | facts.subscribers, names)
     return replace(
         facts, subscribers=subscribers, former=former, changed=now if taken_out else before.changed
     )

@@ -12,6 +12,7 @@ from nefgate.gateway.concealment.guesses import may_hold_internal_ids, refuse_in
 from nefgate.gateway.concealment.links import SEALED
 from nefgate.gateway.concealment.service import Concealer
 from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.identities.deny_names import not_checkable
 from nefgate.gateway.identities.inbound import add_internal_ids
 from nefgate.gateway.identities.service import STEPS_BETWEEN_PAUSES, Identities
 from nefgate.gateway.stages.authorize import denied_under
@@ -45,7 +46,7 @@ class Translate:
         if not targets:
             return
         internal = self._served.by[exchange.operation.api.name].internal_identifiers
-        if self._identities.chain.resolvers:
+        if self._identities.chain.resolvers or exchange.af.denies_ues:
             await self._look_up(exchange, targets, needed=internal)
         if internal and len(targets) > STEPS_BETWEEN_PAUSES:
             await asyncio.to_thread(add_internal_ids, targets, exchange.identifiers)
@@ -69,25 +70,31 @@ class Translate:
     async def _look_up(self, exchange: Exchange, targets: list[Named], needed: bool) -> None:
         """Where the result is not `needed`, the backend may know subscribers that the resolvers do not."""
         identities, found = self._identities, exchange.identifiers
-        chain, denies = identities.chain, exchange.af.denies_ues
+        af, api, denies = exchange.af, exchange.operation.api.name, exchange.af.denies_ues
         for count, named in enumerate(targets, 1):
             if count % STEPS_BETWEEN_PAUSES == 0:
                 await asyncio.sleep(0)
             if named.value is None or named.value in found:
                 continue
-            certain = needed or identities.rules_out(named.value, exchange.operation.api.name)
+            certain = needed or identities.rules_out(named.value, api)
             # The register notes whom a name stands for, so that it can tell when a number has moved.
             if not (certain or denies or exchange.document is not None):
                 continue
             try:
-                internal = await chain.internal_id(named.value)
-                names = await chain.external_ids(internal) if internal and denies else ()
+                internal = await identities.internal_id(named.value)
+                names = None
+                if denies and (
+                    subscriber := internal or await identities.subscriber_for_deny(named.value, api)
+                ):
+                    names = await identities.names_for_deny(af, subscriber, api, [named.value])
             except Problem:
                 _COUNTS[named.kind, "failed"].inc()
                 raise
             _COUNTS[named.kind, "found" if internal else "unknown"].inc()
-            if (certain and not internal) or (names and await denied_under(exchange, names)):
+            if (certain and not internal) or (names and await denied_under(exchange, names.known)):
                 raise _unknown(named)
+            if names and await denied_under(exchange, names.possible):
+                raise not_checkable()
             if internal:
                 found[named.value] = internal
 

@@ -52,4 +52,5 @@ def _binding(world: World, ue: Subscriber, asked: Json) -> Json:
         binding |= {name: value for name, value in known.items() if value}
     if world.free5gc:
         binding["pcfFqdn"] = world.url
+        del binding["gpsi"]
     return binding

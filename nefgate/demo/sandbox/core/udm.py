@@ -22,7 +22,9 @@ FOR_DATA, FOR_SMS = "UE_REACHABILITY_FOR_DATA", "UE_REACHABILITY_FOR_SMS"
 async def translate(world: World, request: Request) -> Response:
     if world.open5gs or not (ue := world.find(request.path_params["id"])):
         return error(world, 404, "DATA_NOT_FOUND" if world.free5gc else "USER_NOT_FOUND")
-    external = request.query_params.get("requested-gpsi-type") == "EXT_ID" and not world.free5gc
+    if world.free5gc:
+        return JSONResponse({"supi": ue.supi, "gpsi": request.path_params["id"]})  # even if that is the SUPI
+    external = request.query_params.get("requested-gpsi-type") == "EXT_ID"
     if external and not ue.external_id:
         return error(world, 404, "DATA_NOT_FOUND")
     return JSONResponse({"supi": ue.supi, "gpsi": ue.gpsis[-1 if external else 0]})

@@ -28,6 +28,7 @@ from nefgate.gateway.backends.core.settings import CoreOptions
 from nefgate.gateway.backends.core.southbound.link import on_behalf_of
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.southbound.subscribers import Subscribers
+from nefgate.gateway.backends.core.southbound.udm import CoreUdm
 from nefgate.gateway.backends.core.values import Json
 from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.outbound.trace_context import carrying
@@ -61,6 +62,7 @@ class CoreBackend(Backend):
         self.network = network = Network(options, context.name, context.callback_root)
         check_options(network, context.callback_root is not None)
         self._unserved = unserved(network)
+        self.udm = CoreUdm(network) if network.identifiers.available else None
         self._background = Background()
         records = Records(store, context.name)
         self._tools = Tools(
@@ -124,6 +126,8 @@ class CoreBackend(Backend):
 
     async def stop(self) -> None:
         await self._background.stop()
+        if self.udm:
+            await self.udm.stop()
         await self.network.close()
 
     async def release(self, af: str) -> None:

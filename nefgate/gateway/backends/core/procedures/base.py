@@ -17,6 +17,7 @@ from nefgate.gateway.backends.core.southbound.errors import no_session, unavaila
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.southbound.subscribers import Subscribers
 from nefgate.gateway.backends.core.values import Json
+from nefgate.gateway.identities.deny_names import not_checkable
 from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.policy_source import PolicySource
 from nefgate.policies.model import Af
@@ -52,15 +53,22 @@ class Tools:
         session = await find_session(self.network, call.af, ue)
         if isinstance(subscriber := session.binding.get("supi"), str):
             call.identifiers[_address_of(ue)] = subscriber
-        af = self.af(call.af)
-        if af.denies_ues:
-            supi, gpsi = session.binding.get("supi"), session.binding.get("gpsi")
-            names = [gpsi] if isinstance(gpsi, str) else []
-            if isinstance(supi, str):
-                names += await self.identities.chain.external_ids(supi)
-            if any(af.hides(name, call.api) for name in names):
-                raise no_session()  # a 403 would tell whose address it is
+            if isinstance(gpsi := session.binding.get("gpsi"), str):
+                call.identifiers[gpsi] = subscriber
+        await self.check_deny_rules(call, session.binding, no_session())
         return session
+
+    async def check_deny_rules(self, call: Call, ue: Json, unknown: Problem) -> None:
+        """`ue` has its `supi` and `gpsi`, if the core gave them. A denied UE gets the answer `unknown`."""
+        af = self.af(call.af)
+        if not af.denies_ues:
+            return
+        supi, gpsi = (ue[name] if isinstance(ue.get(name), str) else None for name in ("supi", "gpsi"))
+        names = await self.identities.names_for_deny(af, supi, call.api, [gpsi] if gpsi else [])
+        if any(af.hides(name, call.api) for name in names.known):
+            raise unknown  # a 403 would tell whose address it is
+        if names.possible:
+            raise not_checkable()
 
 
 def _address_of(ue: Json) -> str:

@@ -1,9 +1,23 @@
 """Identifiers from the UDM (Nudm_SDM). A translation either succeeds or stops the request."""
 
+from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.southbound.errors import no_subscriber, unusable_reply
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.values import an_object, segment
+from nefgate.gateway.identities.contract import ResolverContext
+from nefgate.gateway.identities.udm import UdmCaching, UdmLookUps
+
+
+class CoreUdm(UdmLookUps):
+    """The backend's UDM as a resolver, so that deny rules reach every subscriber whom the backend can."""
+
+    def __init__(self, network: Network) -> None:
+        super().__init__(None, ResolverContext(), UdmCaching())
+        self._network = network
+
+    async def _send(self, about: str, path: str, query: dict[str, str]) -> Reply:
+        return await self._network.identifiers.call("GET", path, query=query, also=(404, 501))
 
 
 async def internal_id(network: Network, af: str, external: str) -> str:
