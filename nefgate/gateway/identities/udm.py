@@ -39,7 +39,7 @@ _MAX_NETWORKS = 1000
 
 
 class UdmCaching(Section):
-    cache_size: int = Field(50_000, gt=0, strict=True)
+    cache_size: int = Field(default=50_000, gt=0, strict=True)
     """Answers that each worker keeps."""
     cache_lifetime: Seconds = 60
     """How long an answer is kept."""

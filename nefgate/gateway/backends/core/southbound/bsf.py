@@ -8,13 +8,16 @@ from typing import Any
 
 import orjson
 
+from nefgate.common.events import Events
 from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.southbound.addresses import api_root
-from nefgate.gateway.backends.core.southbound.errors import no_session, unusable_reply
+from nefgate.gateway.backends.core.southbound.errors import NoInstance, no_session, unusable_reply
+from nefgate.gateway.backends.core.southbound.needs import address
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.values import Json, an_object, pick
 
 log = logging.getLogger(__name__)
+events = Events(__name__)
 
 _OPERATOR_ID = re.compile(r"\.mnc\d+\.mcc\d+\.gprs$")
 
@@ -29,7 +32,7 @@ class Session:
 async def find_session(network: Network, af: str, ue: Json) -> Session:
     """`ue` has the PCF's names: `ueIpv4`, `ueIpv6` or `ueMac`; perhaps `ipDomain`, `dnn`, `sliceInfo`."""
     options = network.options
-    if "ipDomain" in ue and not _may_enter(network, af, ue["ipDomain"]):
+    if "ipDomain" in ue and not may_enter(network, af, ue["ipDomain"]):
         raise Problem(
             403,
             "IP_DOMAIN_NOT_ALLOWED",
@@ -43,30 +46,40 @@ async def find_session(network: Network, af: str, ue: Json) -> Session:
         query["ipv6Prefix"] = str(ipaddress.IPv6Network(ue["ueIpv6"], strict=False))
     if "sliceInfo" in ue:
         query["snssai"] = orjson.dumps(ue["sliceInfo"]).decode()
-    root = await network.bindings.root()
-    reply = await network.bindings.call("GET", "/pcfBindings", query=query, root=root, missing=no_session())
+    needs = address(ue)
+    try:
+        reply = await network.bindings.call(
+            "GET", "/pcfBindings", query=query, needs=needs, missing=no_session()
+        )
+    except NoInstance:
+        # With `ip_domains`, addresses overlap, and only a BSF can keep an AF out of another domain.
+        if not options.pcf.url or options.ip_domains:
+            raise
+        events.warning("the NRF shows no BSF, so the PCF at `pcf.url` has to find each UE by its address")
+        return Session(options.pcf.url, {})
     if reply.status == 204:
         raise no_session()
     if not (binding := an_object(reply.document)):
         raise unusable_reply()
     # A BSF may search by address alone, and the same address elsewhere is another subscriber's.
-    if not _same_network(ue, binding):
+    if not same_network(ue, binding):
         raise no_session()
-    if (domain := binding.get("ipDomain")) and not _may_enter(network, af, str(domain)):
+    if (domain := binding.get("ipDomain")) and not may_enter(network, af, str(domain)):
         log.info("a session of an IP domain that `ip_domains` does not grant to %r stayed out of reach", af)
         raise no_session()
+    root = await network.bindings.root(needs) or network.bindings.link.scp_url or "http"
     scheme = options.pcf.scheme or root.partition(":")[0]
     return Session(
         options.pcf.url or api_root(scheme, binding.get("pcfFqdn"), binding.get("pcfIpEndPoints")), binding
     )
 
 
-def _may_enter(network: Network, af: str, domain: str) -> bool:
+def may_enter(network: Network, af: str, domain: str) -> bool:
     granted = network.options.ip_domains.get(domain, ())
     return af in granted or "*" in granted
 
 
-def _same_network(ue: Json, binding: Json) -> bool:
+def same_network(ue: Json, binding: Json) -> bool:
     pairs = (("dnn", "dnn", _dnn), ("sliceInfo", "snssai", _slice), ("ipDomain", "ipDomain", str))
     return all(
         plain(ue[ours]) == plain(binding[theirs])

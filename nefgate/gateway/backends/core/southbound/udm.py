@@ -2,7 +2,8 @@
 
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
-from nefgate.gateway.backends.core.southbound.errors import no_subscriber, unusable_reply
+from nefgate.gateway.backends.core.southbound.errors import NoInstance, no_subscriber, unusable_reply
+from nefgate.gateway.backends.core.southbound.needs import subscriber
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.values import an_object, segment
 from nefgate.gateway.identities.contract import ResolverContext
@@ -17,7 +18,13 @@ class CoreUdm(UdmLookUps):
         self._network = network
 
     async def _send(self, about: str, path: str, query: dict[str, str]) -> Reply:
-        return await self._network.identifiers.call("GET", path, query=query, also=(404, 501))
+        service = self._network.identifiers
+        try:
+            return await service.call("GET", path, query=query, needs=subscriber(about), also=(404, 501))
+        except NoInstance as error:
+            if not error.others_exist:
+                raise
+            return Reply(404)  # it is in no UDM's range
 
 
 async def internal_id(network: Network, af: str, external: str) -> str:
@@ -35,7 +42,9 @@ async def internal_id(network: Network, af: str, external: str) -> str:
         path, query, member = "/group-data/group-identifiers", {"ext-group-id": external}, "intGroupId"
     else:
         path, query, member = f"/{segment(external)}/id-translation-result", {}, "supi"
-    reply = await network.identifiers.call("GET", path, query=query | {"af-id": af}, missing=no_subscriber())
+    reply = await network.identifiers.call(
+        "GET", path, query=query | {"af-id": af}, needs=subscriber(external), missing=no_subscriber()
+    )
     found = an_object(reply.document).get(member)
     if not found or not isinstance(found, str):
         # Influence data without a target would apply to every session of the DNN.
@@ -49,6 +58,7 @@ async def external_id(network: Network, supi: str, query: dict[str, str]) -> str
         "GET",
         f"/{segment(supi)}/id-translation-result",
         query=query | {"requested-gpsi-type": "EXT_ID"},
+        needs=subscriber(supi),
         also=(404,),
     )
     gpsi = an_object(reply.document).get("gpsi") if reply.status == 200 else None
