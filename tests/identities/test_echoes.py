@@ -152,7 +152,10 @@ def test_an_echo_does_not_link_a_pseudonym_to_its_number(conforming):
     name = conforming.client("blind").post(url, json=influence(gpsi=f"msisdn-{number}")).json()["gpsi"]
     conforming.config["pseudonyms"] = {"real_identifiers": "refuse"}
     conforming.restart()
-    body = influence(gpsi=name, afTransId=f"msisdn-{number}", guesses=[f"is {number}", "is 491700009998"])
+    for guess in (number, "491700009998"):
+        refused = conforming.client("blind").post(url, json=influence(gpsi=name, afTransId=f"msisdn-{guess}"))
+        assert refused.json()["cause"] == "PSEUDONYM_REQUIRED"
+    body = influence(gpsi=name, afTransId=f"for msisdn-{number}", guesses=[f"is {number}", "is 491700009998"])
     shown = conforming.client("blind").post(url, json=body).json()
-    assert (shown["gpsi"], shown.get("afTransId")) == (name, None)
+    assert (shown["gpsi"], shown.get("afTransId")) == (name, "for [concealed]")
     assert shown["guesses"] == ["is [concealed]"] * 2

@@ -1,7 +1,8 @@
 """Finds what a document names, by member name, at any depth.
 
 Names are looked for everywhere, not only where a schema has them: the gateway cannot know which
-release, or which private extension, a backend reads.
+release, or which private extension, a backend reads. For the same reason, a value that is plainly a
+UE counts under any name.
 """
 
 import re
@@ -13,12 +14,14 @@ from nefgate.gateway.catalogue.identifiers import INTERNAL, decoded, encodes_int
 from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.catalogue.roles import ROLES, UE_FORMS, Role
 from nefgate.gateway.catalogue.sites import Site, escape
+from nefgate.gateway.catalogue.strays import CANNOT_START, plain_ues
 from nefgate.gateway.catalogue.vocabulary import TOP, Vocabulary, fold, is_internal_name
 from nefgate.policies.request import Kind, Named
 
 MAX_NAMED = 10_000
 _MAX_POINTER = 2048
 _IDENTIFIERS = (Kind.UE, Kind.GROUP)
+_NEVER_STRAY = (*_IDENTIFIERS, Kind.AF_ID, Kind.LINK)
 _SLICE_KEY = re.compile(r"[0-9]{1,3}(-[0-9A-Fa-f]{6})?")
 _KEY_PREFIXES = ("msisdn-", "extid-", "extgroupid-")
 _ADDRESS_MEMBERS = {"ipv4Addr", "ipv6Addr", "ipv6Prefix"}
@@ -68,16 +71,31 @@ class Finder:
             for index, item in enumerate(value):
                 if type(item) is dict or type(item) is list:
                     self.walk(item, f"{pointer}/{index}", parent)
+                elif type(item) is str and item[:1] not in CANNOT_START:
+                    self.stray(value, index, pointer)
         elif type(value) is dict:
             members = self.members
             roles, ordinary = members.roles, members.ordinary
             for key, item in value.items():
                 if key in roles:
                     self._member(value, key, key, members.role(key, parent), f"{pointer}/{escape(key)}")
-                elif (key in ordinary or self._is_no_member(value, key, parent, pointer)) and (
-                    type(item) is dict or type(item) is list
-                ):
-                    self.walk(item, f"{pointer}/{escape(key)}", key or None)
+                elif key in ordinary or self._is_no_member(value, key, parent, pointer):
+                    if type(item) is dict or type(item) is list:
+                        self.walk(item, f"{pointer}/{escape(key)}", key or None)
+                    elif type(item) is str and item[:1] not in CANNOT_START:
+                        self.stray(value, key, pointer)
+
+    def stray(self, holder: Any, key: str | int, pointer: str) -> None:
+        """Names the UEs that `holder[key]` plainly is, though its member is not known to hold any."""
+        if type(text := holder[key]) is not str or text[:1] in CANNOT_START:
+            return
+        for kind, value in plain_ues(text):
+            self.check_count()
+            # Only a value that is the identifier and nothing else can be rewritten.
+            writable = holder if value == text else {key: value}
+            role = ROLES["gpsi" if kind is Kind.UE else "group"]
+            site = Site(writable, key, str(key), role, {}, value, is_stray=True)
+            self.named.append(Named(kind, value, f"{pointer}/{escape(str(key))}", site))
 
     def _is_no_member(self, owner: dict[str, Any], key: str, parent: str | None, pointer: str) -> bool:
         """Deals with a name that is not spelt as a known one. False if it has been read as one."""
@@ -92,7 +110,7 @@ class Finder:
         if key in members.ids:
             if _holds_encoded(owner[key]):
                 self.internal.append(f"{pointer}/{escape(key)}")
-        elif "-" in key:
+        elif "-" in key or "%" in key:
             self._key(owner, key, parent or key, owner, pointer)
         elif is_internal_name(key):
             self.internal.append(f"{pointer}/{key}")
@@ -115,6 +133,7 @@ class Finder:
         if (name in self.members.ids or (role and role.name == "link")) and _holds_encoded(value):
             self.internal.append(pointer)
         elif role is None or role.name == "plain" or (role.name == "link" and type(value) is not str):
+            self.stray(owner, key, pointer.rpartition("/")[0])
             self.walk(value, pointer, name)
         elif role.name == "internal":
             self.internal.append(pointer)
@@ -155,6 +174,8 @@ class Finder:
             return
         if not self.lenient and role.kind in _IDENTIFIERS and _looks_internal(value):
             self.internal.append(pointer)
+        elif role.kind not in _NEVER_STRAY and type(value) is str:
+            self.stray(site.holder, site.key, pointer.rpartition("/")[0])
         try:
             self.named.append(Named(role.kind, role.read(value), pointer, site))
         except ValueError as error:
@@ -181,6 +202,7 @@ class Finder:
         """The keys are the AF's own labels, so one that happens to be called `dnn` is no member."""
         entries = owner[key]
         if type(entries) is not dict:
+            self.stray(owner, key, pointer.rpartition("/")[0])
             self.walk(entries, pointer, key)
             return
         for label, value in entries.items():
@@ -191,6 +213,7 @@ class Finder:
                 self._fault(here, "is the name of a member, so it can only label an object")
             if role.name == "slice_map" and _SLICE_KEY.fullmatch(label):
                 self.named.append(Named(Kind.SLICE, label.lower(), here))
+            self.stray(entries, label, pointer)
             self.walk(value, here, key)
 
     def _is_member(self, label: str, parent: str) -> bool:
@@ -204,3 +227,5 @@ class Finder:
             role = ROLES["group" if start == "extgroupid-" else "gpsi"]
             site = Site(holder, key, member, role, owner, key, "key", is_key=True)
             self._one(site, member, f"{pointer}/{escape(key)}")
+        else:
+            self.stray({key: key}, key, pointer)

@@ -47,6 +47,8 @@ class Site:
     place: str = "body"
     """body, key (the value is a key of the map `holder`), query or path."""
     is_key: bool = False
+    is_stray: bool = False
+    """The member is not known to hold a UE, and may be a mere label. No internal id goes beside it."""
     changed: Callable[[], None] | None = None
     """Writes a change through, where the holder is only a view of a query, a path or a JSON Patch."""
 

@@ -9,6 +9,7 @@ from collections.abc import Container
 from urllib.parse import quote, unquote, urljoin, urlsplit
 
 from nefgate.gateway.catalogue.identifiers import LONG_TEXT, decoded, encodes_internal, in_base64
+from nefgate.gateway.concealment.equipment import PEI
 from nefgate.gateway.concealment.scanner import CONCEALED, EXTERNAL, Scanner
 from nefgate.gateway.identities.seal import Seal
 from nefgate.policies.model import Af
@@ -69,7 +70,7 @@ class Links:
             return True
         if any(af.pseudonyms or not af.may_know(name) for name in EXTERNAL.findall(forms)):
             return True
-        return encodes_internal(plain) or scanner.scrub(text) != text
+        return encodes_internal(plain) or bool(PEI.search(plain)) or scanner.scrub(text) != text
 
     def is_ours(self, url: str) -> bool:
         return url.startswith(self._ours)

@@ -1,12 +1,15 @@
 """Concealment for replies and notifications alike."""
 
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
 import orjson
 
+from nefgate.common.offload import by_size
 from nefgate.gateway.catalogue.model import Api, Catalogue
 from nefgate.gateway.concealment.addresses import Addresses
+from nefgate.gateway.concealment.equipment import may_hold_equipment, without_equipment
 from nefgate.gateway.concealment.links import Links
 from nefgate.gateway.concealment.scanner import Scanner
 from nefgate.gateway.concealment.view import View
@@ -61,8 +64,11 @@ class Concealer(Service):
 
     async def document(self, af: Af, api: Api, document: Any, view: View | None = None) -> Any:
         """A copy that this AF may read. Raises a 502 `Problem` for what is nested too deep."""
+        view = view or self.view(af, api)
         try:
-            shown = await Walk(view or self.view(af, api), api).value(document)
+            shown = await Walk(view, api).value(document)
+            if shown is not GONE and may_hold_equipment(data := orjson.dumps(shown)):
+                shown = await by_size(len(data), partial(without_equipment, shown, api.members, view.sent))
         except (orjson.JSONEncodeError, RecursionError, UnicodeError):
             raise invalid_reply() from None
         if shown is GONE:

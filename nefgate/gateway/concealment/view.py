@@ -17,6 +17,7 @@ from nefgate.gateway.catalogue.identifiers import (
     decoded,
     windows,
 )
+from nefgate.gateway.catalogue.strays import plain_ues
 from nefgate.gateway.concealment.links import Links
 from nefgate.gateway.concealment.scanner import CONCEALED, EXTERNAL, MARK, Scanner
 from nefgate.gateway.identities.service import Identities
@@ -49,6 +50,8 @@ class View:
     """The `outline` of each real identifier that a pseudonymous AF's request named."""
     echoes: Collection[str] = ()
     """Identifiers as the AF spelt them in the request, which policy has just allowed."""
+    sent: Any = None
+    """The body of the request that is being answered."""
     _last_link: tuple[str, str | None] = ("", None)
     _waited: float = 0
     _pause_at: float = 0
@@ -87,9 +90,9 @@ class View:
             return await self.external_id_of(text)
         if EXTERNAL.fullmatch(text) and not await self._is_readable_with_suffix(text):
             shown = await self.shown(external := _with_lower_case_prefix(text))
-            # Inspection checks a request's keys, but not the values of unknown members. An AF could send
-            # a real GPSI in one, and learn its pseudonym from the echo.
-            may_be_unchecked_echo = not key and not self.identities.takes_real_identifiers
+            # Inspection checks a request's keys, and values that are plainly a UE. An AF could send a real
+            # GPSI in any other, and learn its pseudonym from the echo.
+            may_be_unchecked_echo = not (key or self.identities.takes_real_identifiers or plain_ues(text))
             if shown != external and may_be_unchecked_echo:
                 return None
             return shown

@@ -11,6 +11,7 @@ _QUALIFIER = re.compile(r"(added|removed|excluded|cancel|inactive)[A-Z]")
 
 
 def add_internal_ids(targets: list[Named], identifiers: Mapping[str, str]) -> None:
+    targets = [named for named in targets if not (named.site and named.site.is_stray)]
     if len(targets) == 1 and (site := targets[0].site) and site.place == "body" and not site.role.shape:
         only = targets[0]  # as in most requests
         site.add_beside(_internal_name(only.kind, site.member, False), identifiers.get(only.value))

@@ -66,6 +66,8 @@ class Query:
             self._store(member or name, name, [parse(text.encode(), _MAX_DEPTH, name)], many=False)
         else:
             self.others.append(piece)
+            for part in (name, text):
+                self.finder.stray({name: part}, name, "")
 
     def _values(self, role: Role, name: str, text: str) -> list[Any]:
         if role.name in ("ip", "slice"):

@@ -20,6 +20,7 @@ class Conceal:
     async def run(self, exchange: Exchange, reply: Reply) -> Reply:
         concealer, af, api = self._concealer, exchange.af, exchange.operation.api
         view = concealer.view(af, api, exchange.backend_path)
+        view.sent = exchange.document
         if af.pseudonyms:
             view.named = {
                 outline(named.value) for named in exchange.named if named.kind is Kind.UE and named.value

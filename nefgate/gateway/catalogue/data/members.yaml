@@ -2,7 +2,7 @@
 # `name` counts anywhere, `parent/name` only inside that member, `/name` only at the top.
 members:
   gpsi: [gpsi]
-  gpsi[]: [gpsis, addedUEs, removedUEs, candiUes, inactiveUes, tgtUes, extUeIds]
+  gpsi[]: [gpsis, addedUEs, removedUEs, candiUes, inactiveUes, tgtUes, tgtUeIds, extUeIds]
   msisdn: [msisdn]
   msisdn[]: [msisdns, addedMsisdns, excludedMsisdns, cancelMsisdns]
   external_id: [externalId]
@@ -17,7 +17,7 @@ members:
   mac: [/macAddr, ueMac, ueMacAddr]
   mac[]: [/mac-addrs, pdnConnInfoList/macAddrs]
   ip: [ueIpAddr, ueAddr]
-  ip[]: [/ip-addrs, ueIpAddrs, listUeConsDtRt]
+  ip[]: [/ip-addrs, ueIpAddrs, tgtUeIps, listUeConsDtRt]
 
   any_ue: [anyUeInd]
   roamers: [roamUePlmnIds, roamUeNetDescs]
