@@ -41,7 +41,7 @@ def without_equipment(document: Any, members: Vocabulary, sent: Any = None) -> A
         shown = _value(document, "", members, False)
         return shown if shown is not _GONE else [] if isinstance(document, list) else None
     own = sent if isinstance(sent, dict) else {}
-    result = {}
+    result: dict[str, Any] = {}
     for key, value in document.items():
         result |= {key: value} if key in own and own[key] == value else _object({key: value}, members, False)
     return result
