@@ -1,7 +1,10 @@
 """The simulated NRF: registration, discovery and access tokens."""
 
+import ipaddress
+import re
 import secrets
 import uuid
+from collections.abc import Mapping
 from urllib.parse import parse_qsl, urlsplit
 
 from starlette.requests import Request
@@ -17,6 +20,12 @@ _SERVICES = {
     "UDR": {"nudr-dr": "v2"},
     "BSF": {"nbsf-management": "v1"},
     "PCF": {"npcf-policyauthorization": "v1"},
+}
+_RANGES = {
+    "gpsi": "gpsiRanges",
+    "supi": "supiRanges",
+    "external-group-identity": "externalGroupIdentifiersRanges",
+    "ue-ipv4-address": "ipv4AddressRanges",
 }
 _TOKEN_FIELDS = {"grant_type", "nfInstanceId", "nfType", "targetNfType", "scope"}
 
@@ -38,8 +47,36 @@ async def instance(world: World, request: Request) -> Response:
 async def discover(world: World, request: Request) -> Response:
     target, requester = (request.query_params.get(f"{side}-nf-type") for side in ("target", "requester"))
     hidden = world.open5gs and (requester != "AF" or target in ("UDM", "UDR"))
-    found = [] if hidden or target not in _SERVICES else [_profile(world, target)]
-    return JSONResponse({"validityPeriod": 60, "nfInstances": found})
+    # Functions that have registered take the place of the simulator's own.
+    found = [profile for profile in world.instances.items.values() if profile.get("nfType") == target]
+    if not found and target in _SERVICES:
+        found = [profile_of(world, target)]
+    if not world.open5gs:  # whose NRF reads none of these parameters
+        found = [
+            one for one in found if _serves(one.get(f"{str(target).lower()}Info", {}), request.query_params)
+        ]
+    return JSONResponse({"validityPeriod": 60, "nfInstances": [] if hidden else found})
+
+
+def _serves(info: Json, query: Mapping[str, str]) -> bool:
+    """A profile that leaves a list out serves every value."""
+    if "data-set" in query and query["data-set"] not in info.get("supportedDataSets", [query["data-set"]]):
+        return False
+    return all(
+        any(_in_range(query[parameter], span) for span in info[member])
+        for parameter, member in _RANGES.items()
+        if parameter in query and member in info
+    )
+
+
+def _in_range(value: str, span: Json) -> bool:
+    if "pattern" in span:
+        return bool(re.fullmatch(span["pattern"], value))
+    if "." in span["start"]:
+        first, ours, last = map(ipaddress.IPv4Address, (span["start"], value, span["end"]))
+        return first <= ours <= last
+    digits = value.partition("-")[2]
+    return digits.isdecimal() and int(span["start"]) <= int(digits) <= int(span["end"])
 
 
 def endpoint(world: World) -> Json:
@@ -47,7 +84,7 @@ def endpoint(world: World) -> Json:
     return {"ipv4Address": address.hostname, "port": address.port}
 
 
-def _profile(world: World, nf_type: str) -> Json:
+def profile_of(world: World, nf_type: str) -> Json:
     services = [
         {
             "serviceInstanceId": name,

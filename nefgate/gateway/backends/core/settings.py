@@ -18,7 +18,7 @@ class Peer(GuardedTransport):
     """Seconds for one exchange."""
     direct: bool = False
     """Call it directly although there is an `scp`."""
-    redirects_to: tuple[BaseUrl, ...] = ()
+    redirects: tuple[BaseUrl, ...] = ()
     """Servers to which a 307 or 308 may take our token or certificate, besides those that the NRF lists."""
 
 

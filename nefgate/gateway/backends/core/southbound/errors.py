@@ -12,7 +12,9 @@ from nefgate.common.problems import Problem
 class SouthboundError(Problem):
     """A call to the core failed."""
 
-    def __init__(self, problem: Problem, *, maybe_applied: bool, core_status: int | None = None) -> None:
+    def __init__(
+        self, problem: Problem, *, maybe_applied: bool, core_status: int | None = None, reason: str = ""
+    ) -> None:
         super().__init__(
             problem.status, problem.cause, problem.detail, invalid=problem.invalid, headers=problem.headers
         )
@@ -20,6 +22,8 @@ class SouthboundError(Problem):
         """Whether the core may have acted in spite of the failure, as after a timeout or a 500."""
         self.core_status = core_status
         """The HTTP status that the core answered with. None if it gave no usable answer."""
+        self.reason = reason
+        """For the operator: why the connection failed, if it did."""
 
     @property
     def may_still_arrive(self) -> bool:

@@ -71,7 +71,7 @@ class NfClient:
         """The key of the settings with which we connect: the SCP's, if calls go through it."""
         if scp and not peer.direct:
             self.scp_url, self.section = scp.url, "scp"
-            peer = scp.model_copy(update={"redirects_to": scp.redirects_to + peer.redirects_to})
+            peer = scp.model_copy(update={"redirects": scp.redirects + peer.redirects})
         self.peer = peer
         self._circuits: BoundedCache[str, Circuit] = BoundedCache(MAX_CIRCUITS)
         self._busy_until: BoundedCache[str | None, float] = BoundedCache(MAX_CIRCUITS)
@@ -147,7 +147,7 @@ class NfClient:
             circuit.failed(af, error)
             CALLS.labels(self.name, error.kind).inc()
             self._note(False, f"cannot be used: {error}")
-            raise SouthboundError(error.problem(), maybe_applied=error.sent) from None
+            raise SouthboundError(error.problem(), maybe_applied=error.sent, reason=str(error)) from None
         circuit.succeeded(af)
         SECONDS.labels(self.name).observe(time.perf_counter() - started)
         CALLS.labels(self.name, f"{min(reply.status // 100, 5)}xx").inc()

@@ -1,7 +1,5 @@
 """The core as a whole: a client for each function, and the services that `services.py` lists."""
 
-from pathlib import Path
-
 from nefgate.gateway.backends.core.dialects import DIALECTS
 from nefgate.gateway.backends.core.settings import CoreOptions, Function, Peer
 from nefgate.gateway.backends.core.southbound.link import NfClient
@@ -41,9 +39,6 @@ class Network:
                 [service.url] if service.url else (), service.discovery.known if service.discovery else ()
             )
         return found
-
-    def files(self) -> list[Path]:
-        return list(dict.fromkeys(path for link in self.links.values() for path in link.peer.files()))
 
     async def close(self) -> None:
         for link in self.links.values():

@@ -35,7 +35,7 @@ class NrfClient:
     def __init__(self, settings: Nrf, link: NfClient, backend: str, own_url: str | None) -> None:
         self.link = link
         self.instance_id = ""
-        self._settings = settings
+        self.settings = settings
         self._key = f"core/{backend}/nf-instance"
         self._own_url = urlsplit(own_url or "")
         self._offered: dict[str, str] = {}
@@ -51,12 +51,18 @@ class NrfClient:
 
     async def start(self, store: Store) -> None:
         self._store = store
-        given = str(self._settings.instance_id or "")
+        given = str(self.settings.instance_id or "")
         self.instance_id = given or (await store.update(self._key, lambda old: old or str(uuid.uuid4())))
+
+    async def recall(self, store: Store | None) -> bool:
+        """In place of `start`, for a command that writes nothing. Returns whether we have an id yet."""
+        known = self.settings.instance_id or (await store.get(self._key) if store else None)
+        self.instance_id = str(known or uuid.uuid4())
+        return bool(known)
 
     async def keep_registered(self) -> None:
         """Call this often: it does nothing until a heartbeat is due."""
-        if not self._settings.registration or time.monotonic() < self._next_beat:
+        if not self.settings.registration or time.monotonic() < self._next_beat:
             return
         self._next_beat = time.monotonic() + self._period / 3
         if not await self._store.claim(self._key, max(self._period / 2, 2)):
@@ -134,7 +140,7 @@ class NrfClient:
 
     async def authorization(self, nf_type: str, service: str) -> dict[str, str]:
         """The header that a call to this service needs, if any."""
-        if not self._settings.tokens:
+        if not self.settings.tokens:
             return {}
         if (token := self._tokens.get(service)) is None:
             async with self._fetching[service]:
@@ -192,7 +198,7 @@ class NrfClient:
         media_type: str = JSON,
         headers: Mapping[str, str] = {},
     ) -> Reply:
-        request = NfRequest(method, self._settings.url, api, path, body, media_type)
+        request = NfRequest(method, self.settings.url, api, path, body, media_type)
         reply, _ = await send_following(self.link, request, headers)
         return reply
 

@@ -56,9 +56,9 @@ async def send_following(
         if source.startswith("https:") and not target.startswith("https:"):
             raise _not_followed(link, "it leads from TLS to cleartext")
         has_credentials = "authorization" in headers or link.peer.cert is not None
-        known = origin(target) in map(origin, (source, *link.peer.redirects_to))
+        known = origin(target) in map(origin, (source, *link.peer.redirects))
         if has_credentials and not known and not (registered and await registered(target)):
-            raise _not_followed(link, f"{origin(target)} is neither in the NRF nor in `redirects_to`")
+            raise _not_followed(link, f"{origin(target)} is neither in the NRF nor in `redirects`")
         if to_scp:
             scp = target
         else:

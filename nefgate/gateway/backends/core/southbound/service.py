@@ -44,6 +44,7 @@ class NfService:
             search = partial(nrf.search, row.nf_type, row.name)
             self.discovery = Discovery(f"{row.nf_type} with {row.name}", search)
         self._nrf = nrf
+        self._api = f"/{row.name}/{row.version}"
 
     async def candidates(self, needs: Needs = ANY) -> list[Candidate]:
         """Best first, and never empty. An instance that has asked us to wait comes last."""
@@ -76,7 +77,7 @@ class NfService:
         With `root`, the call goes to that instance. Without it, to one that serves `needs`.
         """
         rest = path + (f"?{urlencode(query)}" if query else "")
-        request = NfRequest(method, root, f"/{self.name}/{self.row.version}", rest, body, media_type)
+        request = NfRequest(method, root, self._api, rest, body, media_type)
         try:
             reply = await (self._ask_holder(request, needs) if root else self._ask_any(request, needs))
         except NoInstance as error:
@@ -87,6 +88,10 @@ class NfService:
             return reply
         self.link.log_refusal(method, reply)
         raise refusal(reply, missing)
+
+    async def probe(self, path: str, root: str | None) -> NfReply:
+        """One GET to one instance, whatever its answer."""
+        return _reply_of(await self._attempt(NfRequest("GET", root, self._api, path), ANY))
 
     async def _ask_any(self, request: NfRequest, needs: Needs) -> NfReply:
         return await self._ask_in_turn(request, needs, await self.candidates(needs))
