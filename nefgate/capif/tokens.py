@@ -54,6 +54,8 @@ class Claims:
     expires: float
     thumbprint: str | None
     """Of the only certificate that may present the token."""
+    obtained_with: str | None = None
+    """The thumbprint of the certificate that asked for the token. nefgate's own core says it."""
 
 
 def verify(token: str, keys: Iterable[Key], rules: Rules) -> Claims:
@@ -134,7 +136,9 @@ def _claims(payload: dict[str, Any]) -> Claims:
         raise NoScope("The token has no scope.")
     if not is_invoker_id(invoker):
         raise TokenError("The token names no usable invoker in client_id, sub or iss.")
-    return Claims(str(invoker), scope, float(expires), _confirmation(payload))
+    certificate = payload.get("client_certificate")
+    obtained_with = certificate if isinstance(certificate, str) else None
+    return Claims(str(invoker), scope, float(expires), _confirmation(payload), obtained_with)
 
 
 def _confirmation(payload: dict[str, Any]) -> str | None:

@@ -29,6 +29,8 @@ class Caller:
     security_method: str
     """OAUTH, PKI or PSK."""
     certificate_bound: bool = False
+    certificate: str | None = None
+    """The thumbprint of the CAPIF certificate that is the credential, or that obtained the token."""
 
 
 class Incoming:

@@ -33,7 +33,8 @@ class Pipeline:
         try:
             target = match(incoming)
         except Problem:
-            await self.authenticate.for_any_api(incoming)  # a stranger is not told which paths exist
+            # A stranger is not told which paths exist.
+            await self.authenticate.for_any_api(incoming, needs_context=False)
             raise
         exchange = await self.admit(incoming, target)
         try:

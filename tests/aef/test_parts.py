@@ -97,7 +97,7 @@ def test_without_the_store_each_worker_polls_and_revokes_by_itself(tmp_path, mon
         (replace(ALLOWED, allowances={"id-1": Allowance(periods=((2.0**39, 2.0**40),))}), None),
         (replace(ALLOWED, allowances={"id-1": Allowance(periods=((0.0, 1.0),))}), 403),
         (replace(ALLOWED, allowances={"id-1": Allowance(per_second=0)}), 403),
-        (replace(ALLOWED, allowances={}), 403),
+        (replace(ALLOWED, allowances={}), 503),  # the core is down, so the policy cannot be read
         (replace(ALLOWED, revoked=frozenset({"id-1"})), 403),
         (InvokerAccess({"id-2": Entry(("PKI",))}, {"id-2": Allowance()}), 403),
         (InvokerAccess(offboarded=1.0), 403),

@@ -15,7 +15,7 @@ from starlette.routing import compile_path
 from starlette.types import Receive, Scope, Send
 
 from nefgate.capif.ccf import parties
-from nefgate.capif.ccf.calls import Answer, Call, Incoming
+from nefgate.capif.ccf.calls import Answer, Call, Caller, Incoming
 from nefgate.capif.ccf.database import Database
 from nefgate.capif.ccf.keys import Keys
 from nefgate.capif.ccf.routes import ROUTES, Operation
@@ -41,7 +41,7 @@ _PATTERNS = [(compile_path(path)[0], operations) for path, operations in ROUTES.
 
 class Application:
     def __init__(
-        self, settings: CcfSettings, database: Database, keys: Keys, changed: Callable[[], None]
+        self, settings: CcfSettings, database: Database, keys: Keys, changed: Callable[[Caller], None]
     ) -> None:
         self._settings = settings
         self._database = database
@@ -96,12 +96,12 @@ class Application:
                     await run(partial(parties.complete_renewal, presented=presented), write=True)
             if operation.writes:
                 # Strangers are turned away before they can queue for the write lock.
-                await run(admit, write=False)
+                caller = (await run(admit, write=False)).caller
             answer = await run(lambda db: operation.handler(admit(db)), write=operation.writes)
         finally:
             self._in_progress -= 1
         if operation.writes:
-            self._changed()
+            self._changed(caller)
         return answer
 
 

@@ -35,6 +35,10 @@ class Kept(Body):
     model_config = ConfigDict(extra="allow")
 
 
+class CertificateUse(Body):
+    thumbprint: Name
+
+
 class RegistrationInformation(Body):
     api_prov_pub_key: Pem
 

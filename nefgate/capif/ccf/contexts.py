@@ -11,6 +11,7 @@ from nefgate.capif.ccf.bodies import SecurityContext, SecurityInformation, agree
 from nefgate.capif.ccf.calls import Answer, Call, Json
 from nefgate.capif.ccf.errors import invalid_member
 from nefgate.capif.ccf.guards import require_self
+from nefgate.capif.ccf.parties import newest_certificate
 from nefgate.capif.ccf.settings import CcfSettings
 from nefgate.capif.ccf.tables import contexts, exposures, grants, parties
 from nefgate.capif.interfaces import offered_methods
@@ -101,7 +102,9 @@ def read_context(call: Call) -> Answer:
         if not call.db.scalar(select(parties.c.id).where(parties.c.id == invoker_id)):
             raise Problem(404, "INVOKER_NOT_FOUND", "No invoker with that id is onboarded.")
         raise Problem(404, "CONTEXT_NOT_FOUND", "That invoker has no security context for this AEF.")
-    return Answer(200, _document(entries, destination(call.db, invoker_id)))
+    document = _document(entries, destination(call.db, invoker_id))
+    # An extension: TS 29.222 gives an AEF no way to learn that a certificate was replaced.
+    return Answer(200, document | {"invokerCertificate": newest_certificate(call.db, invoker_id)})
 
 
 def read_policy(call: Call) -> Answer:

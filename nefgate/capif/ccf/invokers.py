@@ -6,9 +6,9 @@ from sqlalchemy import Connection, delete, insert, select, update
 
 from nefgate.capif.ccf import contexts, credentials, events
 from nefgate.capif.ccf.bans import Bans, forget, inherit
-from nefgate.capif.ccf.bodies import InvokerDetails
+from nefgate.capif.ccf.bodies import CertificateUse, InvokerDetails
 from nefgate.capif.ccf.calls import INVOKER, Answer, Call, Caller, Json, new_id
-from nefgate.capif.ccf.parties import certify
+from nefgate.capif.ccf.parties import certify, note_use_at_aef
 from nefgate.capif.ccf.tables import enrolments
 from nefgate.common.problems import Problem
 
@@ -38,6 +38,14 @@ def update_invoker(call: Call) -> Answer:
     )
     _announce(call.db, "API_INVOKER_UPDATED", invoker_id)
     return Answer(200, document)
+
+
+def certificate_used(call: Call) -> Answer:
+    """An extension: an AEF has seen an invoker's new certificate in use, which completes the renewal."""
+    invoker_id = call.request.params["invoker"]
+    if invoker_id.startswith(INVOKER):
+        note_use_at_aef(call.db, invoker_id, call.read(CertificateUse).thumbprint)
+    return Answer(204)
 
 
 def offboard(call: Call) -> Answer:

@@ -77,6 +77,9 @@ ROUTES: dict[str, dict[str, Operation]] = {
         "POST": Operation(_INVOKER, contexts.update_context),
     },
     "/capif-security/v1/trustedInvokers/{invoker}/delete": {"POST": Operation(_AEF, revocation.revoke_apis)},
+    "/capif-security/v1/trustedInvokers/{invoker}/certificate-used": {
+        "POST": Operation(_AEF, invokers.certificate_used),
+    },
     # The grant authenticates the certificate itself, because its refusals take OAuth's form.
     "/capif-security/v1/securities/{invoker}/token": {"POST": Operation(anyone, issue_token, writes=False)},
     "/access-control-policy/v1/accessControlPolicyList/{api}": {

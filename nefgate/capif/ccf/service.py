@@ -3,12 +3,14 @@
 import asyncio
 import logging
 import ssl
+from collections.abc import Callable
 
 from sqlalchemy import Connection
 from starlette.types import ASGIApp
 
 from nefgate.capif.ccf import credentials, logs
 from nefgate.capif.ccf.app import Application
+from nefgate.capif.ccf.calls import INVOKER, Caller
 from nefgate.capif.ccf.database import Database
 from nefgate.capif.ccf.delivery import Delivery
 from nefgate.capif.ccf.keys import Keys
@@ -31,11 +33,12 @@ class Ccf:
         self.ca_path = settings.directory / "ca.crt"
         self._tls = tls.server_context()
         self._tasks: list[asyncio.Task[None]] = []
+        self._invoker_watchers: list[Callable[[str], None]] = []
 
     async def start(self) -> None:
         await asyncio.to_thread(self._open)
         self._delivery = Delivery(self._database, self._keys, self.settings)
-        self._application = Application(self.settings, self._database, self._keys, self._delivery.wake)
+        self._application = Application(self.settings, self._database, self._keys, self._changed)
         self._tasks = [asyncio.create_task(self._delivery.run()), asyncio.create_task(self._keep_up())]
 
     async def stop(self) -> None:
@@ -52,6 +55,16 @@ class Ccf:
 
     def tls_context(self) -> ssl.SSLContext:
         return self._tls
+
+    def watch_invokers(self, watcher: Callable[[str], None]) -> None:
+        """It is called with the id of each invoker that changes something through this process."""
+        self._invoker_watchers.append(watcher)
+
+    def _changed(self, caller: Caller) -> None:
+        self._delivery.wake()
+        if caller.role == INVOKER:
+            for watcher in self._invoker_watchers:
+                watcher(caller.id)
 
     async def onboarding_token(self, role: str) -> str:
         """For the process that holds the core, which needs no credential."""

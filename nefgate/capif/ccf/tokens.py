@@ -14,7 +14,7 @@ from authlib.oauth2.rfc6750 import BearerTokenGenerator  # type: ignore[import-u
 from nefgate.capif.ccf import contexts
 from nefgate.capif.ccf.bans import Bans
 from nefgate.capif.ccf.calls import INVOKER, Answer, Call, Json
-from nefgate.capif.ccf.keys import base64url
+from nefgate.capif.ccf.parties import as_thumbprint
 from nefgate.capif.scope import format_scope, parse_scope
 
 # At DEBUG, Authlib logs every token it issues.
@@ -136,6 +136,9 @@ class _Server(oauth.AuthorizationServer):  # type: ignore[misc]
             "exp": now + call.settings.token_lifetime,
             "jti": secrets.token_hex(16),
         }
-        if call.settings.bind_tokens and call.request.fingerprint:
-            claims["cnf"] = {"x5t#S256": base64url(bytes.fromhex(call.request.fingerprint))}
+        if call.request.fingerprint:
+            # So that an AEF can refuse the token once this certificate has been replaced.
+            claims["client_certificate"] = thumbprint = as_thumbprint(call.request.fingerprint)
+            if call.settings.bind_tokens:
+                claims["cnf"] = {"x5t#S256": thumbprint}
         return jwt.encode(claims, call.keys.signing_key, "RS256", {"kid": call.keys.key_id})

@@ -47,6 +47,12 @@ class InvokerAccess:
     """When the core first said that it knows no such invoker."""
     released: bool = False
     """Whether the offboarding is complete, so that the invoker can be forgotten."""
+    certificate: str | None = None
+    """The thumbprint of its newest certificate, if the core says it."""
+    renewing: bool = False
+    """Whether the core is still waiting to see that certificate in use."""
+    policies_due: float = 0.0
+    """By when the core should have written a policy for each API that the context last gained."""
 
     def entry(self, api_id: str) -> Entry | None:
         return self.context.get(api_id) or self.context.get(EVERY_API)
@@ -58,6 +64,9 @@ class InvokerAccess:
             "revoked": sorted(self.revoked),
             "offboarded": self.offboarded,
             "released": self.released,
+            "certificate": self.certificate,
+            "renewing": self.renewing,
+            "policies_due": self.policies_due,
         }
 
     @classmethod
@@ -67,7 +76,17 @@ class InvokerAccess:
             api_id: Allowance(per_second, total, tuple((start, stop) for start, stop in periods))
             for api_id, (per_second, total, periods) in saved["allowances"].items()
         }
-        return cls(context, allowances, frozenset(saved["revoked"]), saved["offboarded"], saved["released"])
+        return cls(
+            context,
+            allowances,
+            frozenset(saved["revoked"]),
+            saved["offboarded"],
+            saved["released"],
+            # Rows that an earlier release wrote lack these.
+            saved.get("certificate"),
+            saved.get("renewing", False),
+            saved.get("policies_due", 0.0),
+        )
 
 
 def read_context(entries: list[Any], aef_id: str, api_ids: frozenset[str]) -> dict[str, Entry]:

@@ -1,11 +1,12 @@
 """The API exposing function's calls: contexts, policies, logs and events (TS 29.222 8.3, 8.5 to 8.7)."""
 
 import asyncio
+import time
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from nefgate.capif.provider.access import Allowance, Entry, read_allowances, read_context
+from nefgate.capif.provider.access import Allowance, InvokerAccess, read_allowances, read_context
 from nefgate.capif.provider.client import CcfClient, segment
 from nefgate.capif.tokens import is_invoker_id
 
@@ -17,22 +18,40 @@ EVENTS = (
     "ACCESS_CONTROL_POLICY_UNAVAILABLE",
 )
 _LARGE_BODY = 64 * 1024
+# OpenCAPIF writes a context's policies one after another, once it has answered. 45 took about 5 s.
+SECONDS_PER_POLICY = 0.25
+MAX_POLICY_SECONDS = 15
 
 
 async def security_context(
     client: CcfClient, invoker: str, api_ids: frozenset[str]
-) -> dict[str, Entry] | None:
-    """Empty if the invoker has no context here; None only if the core says that it has no such invoker."""
+) -> InvokerAccess | None:
+    """Without policies. Empty if it has no context here; None only if the core has no such invoker."""
     step = f"read the security context of {invoker}"
     path = f"/capif-security/v1/trustedInvokers/{segment(invoker)}"
     query = {"authenticationInfo": "true", "authorizationInfo": "true"}  # without both, OpenCAPIF can fail
     answer = await client.call(step, "AEF", "GET", path, query=query, tolerate=[404])
     document = answer.json()
     if answer.status == 404:
-        return None if _says_no_such_invoker(document) else {}
+        return None if _says_no_such_invoker(document) else InvokerAccess()
     if not isinstance(document, dict) or not isinstance(entries := document.get("securityInfo"), list):
         raise client.nonsense(step, "the answer holds no securityInfo")
-    return read_context(entries, client.id_of("AEF"), api_ids)
+    certificate = document.get("invokerCertificate")
+    if not isinstance(certificate, dict) or not isinstance(certificate.get("thumbprint"), str):
+        certificate = {}
+    return InvokerAccess(
+        read_context(entries, client.id_of("AEF"), api_ids),
+        certificate=certificate.get("thumbprint"),
+        renewing=certificate.get("renewing") is True,
+        policies_due=time.time() + min(SECONDS_PER_POLICY * len(entries), MAX_POLICY_SECONDS),
+    )
+
+
+async def report_certificate_use(client: CcfClient, invoker: str, thumbprint: str) -> None:
+    """Only for a core that names invokers' certificates."""
+    path = f"/capif-security/v1/trustedInvokers/{segment(invoker)}/certificate-used"
+    step = f"report that {invoker} uses its new certificate"
+    await client.call(step, "AEF", "POST", path, {"thumbprint": thumbprint})
 
 
 def _says_no_such_invoker(problem: Any) -> bool:

@@ -1,10 +1,12 @@
 """Whether CAPIF lets an invoker call an API: its security context, then its access control policy."""
 
+import math
 import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from nefgate.capif.provider.access import Allowance, InvokerAccess
+from nefgate.capif.provider.exposure import MAX_POLICY_SECONDS
 from nefgate.common.problems import Problem
 from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.aef.lookups import Lookups
@@ -13,6 +15,7 @@ from nefgate.gateway.aef.shared_state import SharedState
 
 # OpenCAPIF writes a policy some time after the context that causes it.
 LATE_POLICY_PAUSES = (0.1, 0.2, 0.4, 0.4, 0.4)
+LONG_POLICY_PAUSE = 0.5
 
 _UNKNOWN = InvokerAccess()
 _UNLIMITED = Allowance()
@@ -48,7 +51,26 @@ class Admission:
 
         answered = await self._lookups.ask((invoker, None), api_id, found)
         if (fault := self._context_fault(invoker, api_id, method)) is not None:
-            raise fault if answered or invoker in self._shared.invokers else unavailable()
+            raise fault if answered or self._was_revoked(invoker, api_id) else unavailable()
+
+    async def check_any_context(self, invoker: str) -> None:
+        """For a request that names no API: the invoker must hold one of ours."""
+        if self.stale:
+            raise unavailable()
+
+        def found() -> bool:
+            access = self.access(invoker)
+            return bool(access.context.keys() - access.revoked)
+
+        if not found():
+            answered = await self._lookups.ask((invoker, None), None, found)
+            if not found():
+                raise no_context("any API") if answered or invoker in self._shared.invokers else unavailable()
+
+    def _was_revoked(self, invoker: str, api_id: str) -> bool:
+        """While the core is silent, any other gap in a context may be something that it has yet to tell."""
+        access = self._shared.invokers.get(invoker)
+        return access is not None and (not access.context or api_id in access.revoked)
 
     def _context_fault(self, invoker: str, api_id: str, method: str) -> Problem | None:
         access = self.access(invoker)
@@ -72,7 +94,8 @@ class Admission:
                 in_context = self.access(invoker).entry(api_id) is not None
                 return not in_context or self._allowance(invoker, api_id) is not None
 
-            answered = await self._lookups.ask((invoker, api_id), api_id, settled, LATE_POLICY_PAUSES)
+            pauses = _policy_pauses(self.access(invoker).policies_due - time.time())
+            answered = await self._lookups.ask((invoker, api_id), api_id, settled, pauses)
             if (allowance := self._allowance(invoker, api_id)) is None and not answered:
                 raise unavailable()
         if allowance is None or self._allows_no_call(allowance):
@@ -116,10 +139,18 @@ class Admission:
             if self.access(invoker).offboarded is None:
                 # Its own key: a request that joined this question would not wait for a late policy.
                 answered = await self._lookups.ask((invoker, f"(notify) {api_id}"), api_id, found)
-                certain = certain and (answered or invoker in self._shared.invokers)
+                certain = certain and (answered or self._is_known(invoker, api_id))
         if not found():
             detail = "The CAPIF core admits none of the AF's invokers to this API."
             raise Problem(403, "CAPIF_NOT_ADMITTED", detail) if certain else unavailable()
+
+    def _is_known(self, invoker: str, api_id: str) -> bool:
+        """Whether what the core last said decides. A missing policy may be one that could not be read."""
+        access = self._shared.invokers.get(invoker)
+        if access is None:
+            return False
+        in_context = access.entry(api_id) is not None and api_id not in access.revoked
+        return not in_context or self._allowance(invoker, api_id) is not None
 
     def _is_member(self, invoker: str, api_id: str) -> bool:
         """The security method, the rates and a pause between time ranges concern calls only."""
@@ -135,9 +166,15 @@ class Admission:
         return api_id
 
 
-def no_context() -> Problem:
+def _policy_pauses(seconds_until_due: float) -> tuple[float, ...]:
+    # The upper bound is for a time that another node's wrong clock has set.
+    more = min(seconds_until_due, MAX_POLICY_SECONDS) - sum(LATE_POLICY_PAUSES)
+    return LATE_POLICY_PAUSES + (LONG_POLICY_PAUSE,) * math.ceil(more / LONG_POLICY_PAUSE)
+
+
+def no_context(api: str = "this API") -> Problem:
     detail = (
-        "This invoker has no security context for this API at the CAPIF core: it was revoked, or never made."
+        f"This invoker has no security context for {api} at the CAPIF core: it was revoked, or never made."
     )
     return Problem(403, "CAPIF_NO_SECURITY_CONTEXT", detail)
 

@@ -13,6 +13,7 @@ from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.aef.lookups import Lookups
 from nefgate.gateway.aef.settings import CapifSettings
 from nefgate.gateway.credentials import refusals
+from nefgate.gateway.credentials.certificates import cached_thumbprint
 from nefgate.gateway.exchange import Caller
 from nefgate.gateway.server.peer import Peer
 
@@ -48,7 +49,7 @@ class Connections:
             raise refusals.missing()
         if (invoker := self._link.holders.name(peer.certificate)) is None:
             raise refusals.bad_certificate()
-        return Caller(invoker, "PKI")
+        return Caller(invoker, "PKI", certificate=cached_thumbprint(peer.certificate))
 
     def is_ccf(self, peer: Peer) -> bool:
         name = self._link.holders.name(peer.certificate) if peer.certificate else None

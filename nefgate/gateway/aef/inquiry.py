@@ -31,21 +31,30 @@ class Inquiry:
     async def _ask(self, invoker: str, api_ids: Collection[str]) -> None:
         shared, client = self._shared, self._link.client
         mark, old = shared.mark(), shared.invokers.get(invoker)
-        context = await exposure.security_context(client, invoker, self._link.own_ids)
-        if old is None and not context:
+        listed = await exposure.security_context(client, invoker, self._link.own_ids)
+        if old is None and not (listed and listed.context):
             shared.unsaved.discard(invoker)
             return  # other providers' invokers, and ids that somebody made up, take no room
         old = old or _UNKNOWN
-        if context is None:
+        if listed is None:
             await shared.record({invoker: InvokerAccess(offboarded=old.offboarded or time.time())}, mark)
             return
-        listed = InvokerAccess(context)
         allowances = {api_id: each for api_id, each in old.allowances.items() if listed.entry(api_id)}
         revoked = {api_id for api_id in old.revoked if listed.entry(api_id)}
-        for api_id in api_ids if self._policy_api else ():
-            if listed.entry(api_id):
-                _put(allowances, api_id, (await exposure.allowances(client, api_id, invoker)).get(invoker))
-        await shared.record({invoker: InvokerAccess(context, allowances, frozenset(revoked))}, mark)
+        gained = listed.context.keys() - old.context.keys()
+        due = listed.policies_due if gained else old.policies_due
+        failure: CcfError | None = None
+        try:
+            for api_id in api_ids if self._policy_api else ():
+                if listed.entry(api_id):
+                    policies = await exposure.allowances(client, api_id, invoker)
+                    _put(allowances, api_id, policies.get(invoker))
+        except CcfError as error:
+            failure = error  # the context is news all the same, and may be a revocation
+        access = replace(listed, allowances=allowances, revoked=frozenset(revoked), policies_due=due)
+        await shared.record({invoker: access}, mark)
+        if failure:
+            raise failure
 
     async def invokers(self, invokers: Iterable[str], *, policies: bool) -> tuple[int, list[CcfError]]:
         """Several contexts, and the policies held so far if asked. How many were read, and the failures."""

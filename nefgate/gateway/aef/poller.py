@@ -23,6 +23,7 @@ CONTEXTS_PER_POLL = 500
 RETRY_SECONDS = 2.0
 # A core may announce a change just before it makes it, so each hint is followed up twice.
 SECOND_LOOK_SECONDS = 0.7
+MAX_HINTS_ABOUT_UNKNOWN = 1000
 
 
 class Poller:
@@ -76,9 +77,10 @@ class Poller:
         self.republish = not self._link.own_ids <= listed
 
     def hint(self, hint: Hint) -> None:
-        # Narrowed to what is ours, which also bounds the set.
         known = hint.invokers & self._shared.invokers.keys()
-        self._hints.update(Hint(frozenset([invoker])) for invoker in known)
+        # An unknown invoker's first look-up may be on its way, with an answer from before this change.
+        room = len(self._hints) + len(hint.invokers) <= MAX_HINTS_ABOUT_UNKNOWN
+        self._hints.update(Hint(frozenset([invoker])) for invoker in (hint.invokers if room else known))
         if hint.api_id in self._link.own_ids:
             self._hints.add(Hint(api_id=hint.api_id))
         elif hint.api_id is None and (known or not hint.invokers):
@@ -106,7 +108,7 @@ class Poller:
     async def _follow(self, hints: set[Hint]) -> None:
         with suppress(CcfError):  # the poll will find the same, and report it
             named = {invoker for hint in hints for invoker in hint.invokers}
-            await self._inquiry.invokers(named, policies=False)
+            await self._inquiry.invokers(named & self._shared.invokers.keys(), policies=False)
             if Hint() in hints:
                 await self._look_at_all(self._share(time.time()) if self._few() else [])
             elif api_ids := {hint.api_id for hint in hints if hint.api_id}:

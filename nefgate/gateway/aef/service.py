@@ -19,7 +19,7 @@ from nefgate.capif.ccf.service import Ccf
 from nefgate.capif.errors import CcfError
 from nefgate.capif.keys import Key
 from nefgate.capif.provider.client import Endpoint
-from nefgate.capif.provider.exposure import read_hint
+from nefgate.capif.provider.exposure import Hint, read_hint
 from nefgate.common.background import Background
 from nefgate.common.problems import Problem
 from nefgate.files.errors import SettingError
@@ -35,6 +35,7 @@ from nefgate.gateway.aef.offboarding import Offboarding
 from nefgate.gateway.aef.pauses import Pauses
 from nefgate.gateway.aef.poller import Poller
 from nefgate.gateway.aef.registrar import Registrar
+from nefgate.gateway.aef.replaced import ReplacedCertificates
 from nefgate.gateway.aef.security import AefSecurity
 from nefgate.gateway.aef.settings import CapifSettings
 from nefgate.gateway.aef.shared_state import SharedState
@@ -76,6 +77,7 @@ class CapifProvider(Service):
         self._state_directory = state_directory
         self._store = store
         self._served = served
+        self._embedded = embedded
         self._is_ready = is_ready
         self._forget_tokens = forget_tokens
         self._background = Background()
@@ -92,6 +94,7 @@ class CapifProvider(Service):
         self._lookups = lookups = Lookups(inquiry, self._background, settings.timeout)
         self._admission = admission = Admission(settings, link, shared, lookups)
         self.connections = Connections(settings, link, admission, lookups)
+        self._replaced = ReplacedCertificates(link, admission, lookups, inquiry, self._background)
         self._poller = Poller(settings, link, shared, inquiry)
         self._jobs = Jobs(link, shared, self.registrar, self._poller, self._keep_subscribed)
         self._offboarding = Offboarding(store, policies, link, shared, release_af, settings.release_after)
@@ -111,6 +114,8 @@ class CapifProvider(Service):
         await self.reload()
         await self.shared.sync()
         self._event_secret = await events.callback_secret(self._store)
+        if self._embedded is not None:  # a replaced key must not wait for events, or for a poll
+            self._embedded.watch_invokers(lambda invoker: self._follow(Hint(frozenset([invoker]))))
         every = self._background.every
         every(SYNC_SECONDS, self.shared.sync)
         every(SYNC_SECONDS, self._pauses.tick)
@@ -194,12 +199,27 @@ class CapifProvider(Service):
     def caller(self, peer: Peer) -> Caller:
         return self.connections.caller(peer)
 
-    async def check_context(self, caller: Caller, peer: Peer, api: str) -> None:
+    def require_registration(self) -> None:
+        """Without one no credential can be judged, and the AF must not be told to mend its own."""
+        if self.link.registration is None:
+            detail = "The gateway is not registered with a CAPIF core. Its operator must register it."
+            raise Problem(503, "CAPIF_NOT_REGISTERED", detail, headers={"retry-after": "30"})
+
+    async def check_context(self, caller: Caller, peer: Peer, api: str | None) -> None:
+        """The context must hold this API, or with None any of ours, and the credential must be current."""
         if self._pauses.behind:
             await self._pauses.catch_up()
-        await self._admission.check_context(caller.invoker, api, caller.security_method)
+        if api is None:
+            await self._admission.check_any_context(caller.invoker)
+        else:
+            await self._admission.check_context(caller.invoker, api, caller.security_method)
+        await self.check_not_replaced(caller, peer)
+
+    async def check_not_replaced(self, caller: Caller, peer: Peer) -> None:
         if caller.security_method == "PSK":
             self.connections.check_key(peer)
+        elif caller.certificate is not None:
+            await self._replaced.check(caller)
 
     async def admit(self, invoker: str, api: str) -> None:
         await self._admission.admit(invoker, api)
@@ -225,13 +245,15 @@ class CapifProvider(Service):
         offered = request.path_params["secret"].encode()
         if not self._event_secret or not hmac.compare_digest(offered, self._event_secret.encode()):
             raise Problem(404, "PATH_NOT_FOUND", "There is no such callback.")
-        hint = read_hint(await events.read_notification(request))
+        self._follow(read_hint(await events.read_notification(request)))
+        return Response(status_code=204)
+
+    def _follow(self, hint: Hint) -> None:
         self._lookups.forget_misses()
         self._poller.hint(hint)
         if "PSK" in self.settings.security_methods and hint.api_id in self.link.own_ids:
             for invoker in hint.invokers - self.shared.invokers.keys():
                 self._lookups.speculate(invoker)  # so that its first handshake finds its key
-        return Response(status_code=204)
 
     def _registration_changed(self) -> None:
         self.connections.trust_signers()

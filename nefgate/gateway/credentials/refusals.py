@@ -4,7 +4,7 @@ from nefgate.capif.tokens import ExpiredToken, NoScope, TokenError
 from nefgate.common.problems import Problem
 
 CHALLENGE = {"www-authenticate": 'Bearer realm="nefgate"'}
-_INVALID = {"www-authenticate": 'Bearer realm="nefgate", error="invalid_token"'}
+INVALID_TOKEN = {"www-authenticate": 'Bearer realm="nefgate", error="invalid_token"'}
 _NARROW = {"www-authenticate": 'Bearer realm="nefgate", error="insufficient_scope"'}
 
 
@@ -17,13 +17,13 @@ def bad_token(error: TokenError) -> Problem:
     if isinstance(error, NoScope):
         return out_of_scope()
     if isinstance(error, ExpiredToken):
-        return Problem(401, "TOKEN_EXPIRED", str(error), headers=_INVALID)
-    return Problem(401, "TOKEN_INVALID", str(error), headers=_INVALID)
+        return Problem(401, "TOKEN_EXPIRED", str(error), headers=INVALID_TOKEN)
+    return Problem(401, "TOKEN_INVALID", str(error), headers=INVALID_TOKEN)
 
 
 def wrong_certificate() -> Problem:
     detail = "The token is bound to a client certificate. Connect with that certificate."
-    return Problem(401, "TOKEN_CERTIFICATE_MISMATCH", detail, headers=_INVALID)
+    return Problem(401, "TOKEN_CERTIFICATE_MISMATCH", detail, headers=INVALID_TOKEN)
 
 
 def bad_certificate() -> Problem:

@@ -115,7 +115,8 @@ class Credentials(Service):
                 raise refusals.no_keys() from None
             raise refusals.bad_token(error) from None
         # Nothing is awaited between the check and the entry, so a key that has just gone leaves none.
-        caller = Caller(claims.invoker, "OAUTH", certificate_bound=claims.thumbprint is not None)
+        bound = claims.thumbprint is not None
+        caller = Caller(claims.invoker, "OAUTH", certificate_bound=bound, certificate=claims.obtained_with)
         verified = Verified(caller, _granted(claims.scope, self.aef_id), claims.expires, claims.thumbprint)
         self._cache.put(digest, verified, verified.expires)
         return verified

@@ -20,7 +20,7 @@ class AefSecurityRoutes:
         self._security = security
 
     async def handle(self, incoming: Incoming) -> Reply:
-        caller = await self._authenticate.for_any_api(incoming)
+        caller = await self._authenticate.for_any_api(incoming, needs_context=False)
         if incoming.raw_path not in (CHECK, REVOKE):
             detail = "This API has v1/check-authentication and v1/revoke-authorization."
             raise Problem(404, "PATH_NOT_FOUND", detail)

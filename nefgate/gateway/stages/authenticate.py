@@ -22,16 +22,25 @@ class Authenticate:
             await self._capif.check_context(caller, incoming.peer, api)
         return caller
 
-    async def for_any_api(self, incoming: Incoming) -> Caller:
-        """For a request that names no API: any credential that is meant for this gateway will do."""
+    async def for_any_api(self, incoming: Incoming, *, needs_context: bool = True) -> Caller:
+        """For a request that names no API: a current credential for any API of this gateway will do.
+
+        Without `needs_context`, an invoker that CAPIF has revoked passes. So then show it nothing.
+        """
         caller, scope = await self._prove(incoming)
         incoming.caller = caller
         if scope is not None and not scope:
-            raise refusals.out_of_scope()
+            raise refusals.out_of_scope(self._credentials.aef_id)
+        if self._capif is not None and needs_context:
+            await self._capif.check_context(caller, incoming.peer, None)
+        elif self._capif is not None:
+            await self._capif.check_not_replaced(caller, incoming.peer)
         return caller
 
     async def _prove(self, incoming: Incoming) -> tuple[Caller, frozenset[str] | None]:
         """The caller, and the APIs in its token's scope. None if the connection is the credential."""
+        if self._capif is not None:
+            self._capif.require_registration()
         header = incoming.headers.get("authorization")
         if header is None:
             return self._credentials.connection(incoming.peer), None
