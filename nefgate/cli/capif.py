@@ -23,6 +23,7 @@ app = typer.Typer(help="Register with the CAPIF core, see its state, and run the
 
 _STATES = {
     "ok": "registered, and the core answers",
+    "impaired": "the core answers, but what is marked below does not work",
     "degraded": "the core is failing; known invokers are served from the last good state",
     "stale": "the last good state is older than max_stale; every caller is refused",
     "unregistered": "run `nefgate capif register`, or start the gateway",
@@ -59,27 +60,18 @@ def status(
     config: ConfigOption = DEFAULT_CONFIG,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Show the registration and whether the core answers. Exits with 1 unless all is well."""
-    from nefgate.capif.errors import CcfError
-    from nefgate.capif.provider import publishing
+    """Show the registration, and whether publishing and events work. Exits with 1 unless all is well."""
     from nefgate.gateway.aef import health
-    from nefgate.gateway.aef.registrar import disowned
 
     async def work() -> dict[str, Any]:
         async with _provider(config, run_ccf=False) as capif:
+            findings = await capif.diagnose() if capif.link.registration else []
             report = health.report(capif.settings, capif.link, capif.shared)
-            report["apis"] = capif.link.api_ids
-            if capif.link.registration is not None:
-                try:
-                    await publishing.published(capif.link.client)
-                except CcfError as error:
-                    report |= {"error": str(disowned(error)), "healthy": False}
-                    report["state"] = "degraded" if report["state"] == "ok" else report["state"]
-            return report
+            return health.with_findings(report, findings) | {"apis": capif.link.api_ids}
 
     report = asyncio.run(work())
     typer.echo(json.dumps(report) if as_json else _as_text(report))
-    raise typer.Exit(0 if report["healthy"] and not report["renewal_unfinished"] else 1)
+    raise typer.Exit(0 if report["healthy"] else 1)
 
 
 @app.command()
@@ -102,6 +94,11 @@ def withdraw(
             await capif.registrar.withdraw(tell_ccf=not forget)
             done = "Forgot" if forget else "Withdrew"
             typer.echo(f"{done} the registration of the AEF {aef_id}." if aef_id else "Not registered.")
+            if aef_id and forget:
+                typer.echo(
+                    "If the core still has this provider, its APIs stay listed until the core's "
+                    "administrator deletes it."
+                )
 
     asyncio.run(work())
 
@@ -157,9 +154,11 @@ def _as_text(report: dict[str, Any]) -> str:
         "Published APIs": str(report["published_apis"]),
         "Known invokers": str(report["invokers"]),
         "Last good poll": report["last_success"],
-        "Serves until": None if report["healthy"] else report["serves_until"],
+        "Serves until": None if report["state"] in ("ok", "impaired") else report["serves_until"],
         "Certificates expire": expiry,
-        "Renewal unfinished": ", ".join(report["renewal_unfinished"]),
         "Error": report["error"],
     }
+    for finding in report["findings"][1:]:  # the first is about the core, and shows as the state
+        remedy = f"\n{'':<21}Remedy: {finding['remedy']}" if finding["remedy"] else ""
+        lines[finding["subject"]] = ("" if finding["ok"] else "FAILING: ") + finding["text"] + remedy
     return "\n".join(f"{name + ':':<21}{value}" for name, value in lines.items() if value)

@@ -12,7 +12,7 @@ V = TypeVar("V")
 AT_ONCE = 6
 
 
-async def for_each(keys: Iterable[K], call: Callable[[K], Awaitable[V]]) -> tuple[dict[K, V], list[CcfError]]:
+async def for_each(keys: Iterable[K], call: Callable[[K], Awaitable[V]], at_once: int = AT_ONCE) -> tuple[dict[K, V], list[CcfError]]:
     """The results and the failures. Once the core has given no answer, the remaining calls are not made."""
     waiting = iter(keys)
     results: dict[K, V] = {}
@@ -27,5 +27,5 @@ async def for_each(keys: Iterable[K], call: Callable[[K], Awaitable[V]]) -> tupl
             except CcfError as error:
                 failures.append(error)
 
-    await asyncio.gather(*(work() for _ in range(AT_ONCE)))
+    await asyncio.gather(*(work() for _ in range(at_once)))
     return results, failures

@@ -3,6 +3,7 @@
 import asyncio
 import ssl
 import tempfile
+import time
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,9 @@ from urllib.parse import quote, urlsplit
 import httpx
 import orjson
 
-from nefgate.capif.errors import CcfError
+from nefgate.capif import tls_faults
+from nefgate.capif.errors import CcfError, CertificateRefused
+from nefgate.capif.provider import remedies
 from nefgate.capif.provider.registration import Function, Registration, Role
 from nefgate.capif.provider.transport import Answer, Unreachable, exchange
 from nefgate.common import tls
@@ -29,6 +32,8 @@ class Endpoint:
     timeout: float
     scratch: Path
     """A private folder."""
+    url_key: str = "capif.url"
+    """Where the operator wrote the address."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,9 +52,9 @@ class CcfClient:
         self.url = endpoint.url.rstrip("/")
         self._authority = registration.authority if registration else None
         self.trust = self._trust()
-        self._ids = {role: each.id for role, each in (registration.functions if registration else {}).items()}
+        self._functions = registration.functions if registration else {}
         contexts: dict[Role | None, ssl.SSLContext] = {None: self.trust}
-        for role, function in registration.functions.items() if registration else ():
+        for role, function in self._functions.items():
             contexts[role] = self._presenting(function)
         self._pools = {
             role: httpx.AsyncClient(verify=context, trust_env=False, limits=_POOL)
@@ -75,7 +80,7 @@ class CcfClient:
         return context
 
     def id_of(self, role: Role) -> str:
-        return self._ids[role] or ""
+        return self._functions[role].id or ""
 
     async def call(
         self,
@@ -93,9 +98,9 @@ class CcfClient:
         headers = {"accept": "application/json, application/problem+json"}
         if isinstance(sender, Credential):
             pool, credential = self._pools[None], sender.description
-            headers["authorization"] = sender.header
+            headers |= {"authorization": sender.header} if sender.header else {}
         else:
-            pool, credential = self._pools[sender], f"the certificate of the {sender} {self._ids[sender]}"
+            pool, credential = self._pools[sender], f"the certificate of the {sender} {self.id_of(sender)}"
         if document is not None:
             headers["content-type"] = "application/json"
         body = None if document is None else orjson.dumps(document)
@@ -104,13 +109,40 @@ class CcfClient:
         try:
             answer = await exchange(pool, request, max(patience, self.endpoint.timeout))
         except Unreachable as error:
-            advice = "; set capif.ca to the core's CA" if "CERTIFICATE_VERIFY_FAILED" in str(error) else ""
-            raise CcfError(f"{failed}: {error}{advice}", sent=error.sent) from None
+            raise self._no_answer(f"{failed}: {error}", error, sender) from None
         if 200 <= answer.status < 300 or (answer.status in tolerate and answer.json() is not None):
             return answer
+        if tls_faults.page_refuses_certificate(answer.status, answer.body):
+            remedy = remedies.EXPIRED if self._has_expired(sender) else remedies.REINSTALLED
+            raise CertificateRefused(f"{failed}: it refused the certificate", answer.status, remedy=remedy)
         explanation = answer.explanation(_secrets(sender, document))
         reason = f"it answered {answer.status}" + (f" ({explanation})" if explanation else "")
-        raise CcfError(f"{failed}: {reason}", answer.status)
+        from_proxy = answer.status in (502, 504) and answer.json() is None
+        raise CcfError(
+            f"{failed}: {reason}", answer.status, remedy=remedies.SERVICE_DOWN if from_proxy else None
+        )
+
+    def _no_answer(self, message: str, error: Unreachable, sender: Role | Credential) -> CcfError:
+        # Under TLS 1.3 a server that refuses a certificate may just close the connection.
+        if self._has_expired(sender):
+            return CcfError(message, sent=error.sent, remedy=remedies.EXPIRED)
+        if tls_faults.alert_refuses_certificate(str(error)):
+            return CertificateRefused(message, sent=False, remedy=remedies.REINSTALLED)
+        registered = not isinstance(sender, Credential)
+        remedy = remedies.for_no_answer(str(error), self.endpoint.url_key, registered=registered)
+        return CcfError(message, sent=error.sent, remedy=remedy)
+
+    def _has_expired(self, sender: Role | Credential) -> bool:
+        validity = None if isinstance(sender, Credential) else self._functions[sender].validity()
+        return validity is not None and validity[1] < time.time()
+
+    async def reach(self) -> None:
+        """Any answer will do: it shows that the address, the host name and the CA are right."""
+        try:
+            await self.call("reach the core", Credential("no credential", ""), "GET", "/")
+        except CcfError as error:
+            if error.status is None:
+                raise
 
     def nonsense(self, step: str, fault: str, *, sent: bool = True) -> CcfError:
         return CcfError(f"cannot {step} at {self.url}: {fault}", sent=sent)

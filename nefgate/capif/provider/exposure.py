@@ -1,21 +1,26 @@
 """The API exposing function's calls: contexts, policies, logs and events (TS 29.222 8.3, 8.5 to 8.7)."""
 
 import asyncio
+import re
 import time
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
+from nefgate.capif.errors import CcfError
 from nefgate.capif.provider.access import Allowance, InvokerAccess, read_allowances, read_context
 from nefgate.capif.provider.client import CcfClient, segment
 from nefgate.capif.tokens import is_invoker_id
 
+TEST_EVENT = "SERVICE_API_UPDATE"
+"""The one event that a provider can cause without changing anything."""
 EVENTS = (
     "API_INVOKER_OFFBOARDED",
     "API_INVOKER_AUTHORIZATION_REVOKED",
     "API_INVOKER_UPDATED",
     "ACCESS_CONTROL_POLICY_UPDATE",
     "ACCESS_CONTROL_POLICY_UNAVAILABLE",
+    TEST_EVENT,
 )
 _LARGE_BODY = 64 * 1024
 # OpenCAPIF writes a context's policies one after another, once it has answered. 45 took about 5 s.
@@ -85,6 +90,11 @@ async def send_logs(client: CcfClient, invoker: str, logs: list[dict[str, Any]])
     await client.call("send invocation logs", "AEF", "POST", path, document)
 
 
+def log_is_full(error: CcfError) -> bool:
+    """OpenCAPIF keeps all of an invoker's entries in one MongoDB document, which ends at 16 MiB."""
+    return error.status == 500 and re.search("too large|larger than", error.message) is not None
+
+
 async def subscribe(client: CcfClient, destination: str) -> str:
     step = "subscribe to events"
     # Feature 3 puts details in notifications. With an `eventReq`, OpenCAPIF would send none at all.
@@ -98,7 +108,8 @@ async def subscribe(client: CcfClient, destination: str) -> str:
 
 async def unsubscribe(client: CcfClient, subscription: str) -> None:
     path = f"{_subscriptions(client)}/{segment(subscription)}"
-    await client.call("end an event subscription", "AEF", "DELETE", path, tolerate=[404])
+    # OpenCAPIF answers 401 for a subscription that it has lost.
+    await client.call("end an event subscription", "AEF", "DELETE", path, tolerate=[401, 404])
 
 
 def _subscriptions(client: CcfClient) -> str:
@@ -111,6 +122,10 @@ class Hint:
 
     invokers: frozenset[str] = frozenset()
     api_id: str | None = None
+
+
+def is_test_event(notification: Any) -> bool:
+    return isinstance(notification, dict) and notification.get("events") == TEST_EVENT
 
 
 def read_hint(notification: Any) -> Hint:

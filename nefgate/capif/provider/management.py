@@ -23,7 +23,13 @@ async def log_in(register: CcfClient, username: str, password: str) -> tuple[str
     step = "get an onboarding token"
     basic = base64.b64encode(f"{username}:{password}".encode()).decode()
     credential = Credential(f"capif.username ({username}) and capif.password", f"Basic {basic}")
-    document = (await register.call(step, credential, "GET", "/getauth")).json()
+    try:
+        document = (await register.call(step, credential, "GET", "/getauth")).json()
+    except CcfError as error:
+        if error.status != 404:
+            raise
+        remedy = "set capif.register_url to OpenCAPIF's register service, such as https://register:8084"
+        raise error.with_remedy(remedy) from None
     if not isinstance(document, dict) or not isinstance(document.get("access_token"), str):
         raise register.nonsense(step, "the answer holds no access_token")
     authority = document.get("ca_root") or None

@@ -26,24 +26,34 @@ async def callback_secret(store: Store) -> str:
     return (await store.secret("capif-events")).hex()
 
 
-async def keep_subscribed(store: Store, link: CcfLink, internal_url: str, state_directory: Path) -> None:
+async def keep_subscribed(
+    store: Store, link: CcfLink, root: str, state_directory: Path, *, anew: bool = False
+) -> None:
     """Call in the registrar's turn. A core neither lists subscriptions nor detects a repeat."""
     now = time.time()
     node = f"{socket.gethostname()}:{state_directory}"
     saved: dict[str, dict[str, Any]] = await store.get(KEY) or {}
-    ours = {root: each for root, each in saved.items() if each["aef"] == link.aef_id}
-    root = internal_url.rstrip("/")
-    if root in ours:
-        subscription = ours[root]["id"]
-    else:
+    ours = {address: each for address, each in saved.items() if each["aef"] == link.aef_id}
+    # An earlier release subscribed to fewer events.
+    if root in ours and (anew or ours[root].get("events") != list(exposure.EVENTS)):
+        outdated = ours.pop(root)
+        ours[f"(replaced) {outdated['id']}"] = outdated | {"node": node}  # ended below
+    if root not in ours:
         subscription = await exposure.subscribe(link.client, f"{root}{PATH}/{await callback_secret(store)}")
-    ours[root] = {"id": subscription, "aef": link.aef_id, "node": node, "seen": now}
+        ours[root] = {"id": subscription, "aef": link.aef_id, "events": list(exposure.EVENTS)}
+    ours[root] |= {"node": node, "seen": now}
     await store.put(KEY, ours)
     for other, each in list(ours.items()):
         if other != root and (each["node"] == node or now - each["seen"] > ABANDONED_SECONDS):
             await exposure.unsubscribe(link.client, each["id"])
             del ours[other]
             await store.put(KEY, ours)
+
+
+async def is_kept(store: Store, aef_id: str, root: str) -> bool:
+    """Whether a gateway has lately renewed a subscription for this address."""
+    entry = (await store.get(KEY) or {}).get(root)
+    return bool(entry and entry["aef"] == aef_id and time.time() - entry["seen"] < 2 * RENEW_SECONDS)
 
 
 async def read_notification(request: Request) -> Any:

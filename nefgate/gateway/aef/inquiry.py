@@ -18,6 +18,8 @@ _BETWEEN_PAUSES = 200
 
 class Inquiry:
     def __init__(self, link: CcfLink, shared: SharedState, *, policy_api: bool) -> None:
+        self.last_change = 0.0
+        """When this worker last found a change that the core should have announced."""
         self._link = link
         self._shared = shared
         self._policy_api = policy_api
@@ -35,6 +37,8 @@ class Inquiry:
         if old is None and not (listed and listed.context):
             shared.unsaved.discard(invoker)
             return  # other providers' invokers, and ids that somebody made up, take no room
+        if old is not None and old.context != (listed or _UNKNOWN).context:
+            self.last_change = time.time()
         old = old or _UNKNOWN
         if listed is None:
             await shared.record({invoker: InvokerAccess(offboarded=old.offboarded or time.time())}, mark)
@@ -88,6 +92,7 @@ class Inquiry:
                 updates[invoker] = replace(access, allowances=allowances, revoked=access.revoked - lost)
                 if lost:
                     losers.add(invoker)
+                    self.last_change = time.time()
         await shared.record(updates, mark)
         return losers, failures
 

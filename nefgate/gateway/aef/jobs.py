@@ -6,7 +6,7 @@ import time
 from collections.abc import Awaitable, Callable
 
 from nefgate.capif.errors import CcfError
-from nefgate.gateway.aef import events
+from nefgate.gateway.aef.event_watch import EventWatch
 from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.aef.poller import Poller
 from nefgate.gateway.aef.registrar import Registrar
@@ -20,10 +20,9 @@ MAX_PAUSE = 300.0
 class Job:
     """Work that needs the CAPIF core. After a failure it backs off, and logs each new reason once."""
 
-    def __init__(self, work: Callable[[], Awaitable[None]], interval: float = 0) -> None:
+    def __init__(self, work: Callable[[], Awaitable[None]]) -> None:
         self.error: str | None = None
         self._work = work
-        self._interval = interval
         self._pause = 1.0
         self._not_before = 0.0
 
@@ -38,7 +37,7 @@ class Job:
             self.error, self._pause = str(error), min(2 * self._pause, MAX_PAUSE)
             self._not_before = time.monotonic() + self._pause
             return
-        self.error, self._pause, self._not_before = None, 1.0, time.monotonic() + self._interval
+        self.error, self._pause, self._not_before = None, 1.0, 0.0
 
     def retry_now(self) -> None:
         self._not_before = 0.0
@@ -51,18 +50,18 @@ class Jobs:
         shared: SharedState,
         registrar: Registrar,
         poller: Poller,
-        keep_subscribed: Callable[[], Awaitable[None]],
+        events: EventWatch | None,
     ) -> None:
-        self._keep_subscribed = keep_subscribed
+        self._events = events
         self._link = link
         self._shared = shared
         self._registrar = registrar
         self._poller = poller
         self._renewal = Job(registrar.renew)
         self._publication = Job(self.publish)
-        self._subscription = Job(self._subscribe, events.RENEW_SECONDS)
+        self._subscription = Job(self._tend_events)
         self._published_as = ""
-        self._subscribed_as = ""
+        self._registered_as = ""
         self._was_down = False
         self.settled = asyncio.Event()
         """Set once every job has had its first try."""
@@ -79,12 +78,12 @@ class Jobs:
         if self._link.registration is not None and await self._shared.take_poll(self._poller.period):
             await self._poller.poll()
 
-    async def run_due(self, *, subscribe: bool) -> None:
+    async def run_due(self) -> None:
         aef_id, down = self._link.aef_id, self._shared.error is not None
-        if self._was_down and not down:
+        if (self._was_down and not down) or aef_id != self._registered_as:
             for job in (self._renewal, self._publication, self._subscription):
                 job.retry_now()
-        self._was_down = down
+        self._was_down, self._registered_as = down, aef_id
         if not aef_id:
             return
         if self._registrar.renewal_due():
@@ -95,13 +94,9 @@ class Jobs:
         # new nodes would otherwise keep overwriting each other's APIs.
         if self._published_as != aef_id or self._poller.republish:
             await self._publication.attempt()
-        if subscribe:
-            if self._subscribed_as != aef_id:
-                self._subscription.retry_now()
-                self._subscribed_as = aef_id
-            await self._subscription.attempt()
+        await self._subscription.attempt()
         self.settled.set()
 
-    async def _subscribe(self) -> None:
-        async with self._registrar.turn():
-            await self._keep_subscribed()
+    async def _tend_events(self) -> None:
+        if self._events is not None:
+            await self._events.tend()

@@ -46,7 +46,7 @@ class Poller:
             await self._check_published()
         except CcfError as failure:
             error = str(failure)
-        if error and not self._shared.error:
+        if error and _reason(error) != _reason(self._shared.error or ""):
             log.error("the CAPIF core failed; known invokers are served from the last good state: %s", error)
         elif self._shared.error and not error:
             log.info("the CAPIF core answers again")
@@ -87,6 +87,11 @@ class Poller:
             self._hints.add(Hint())
         self._hinted.set()
 
+    def look_at(self, invoker: str) -> None:
+        """Read this invoker's context soon, and nothing else."""
+        self._hints.add(Hint(frozenset([invoker])))
+        self._hinted.set()
+
     async def follow_hints(self) -> None:
         """One round. Hints that arrive meanwhile are gathered for the next, however many they are."""
         await self._hinted.wait()
@@ -121,3 +126,8 @@ class Poller:
     async def retry_unsaved(self) -> None:
         if self._shared.unsaved:
             await self._inquiry.invokers(list(self._shared.unsaved), policies=True)
+
+
+def _reason(error: str) -> str:
+    """Without the step that failed, which varies from poll to poll during one outage."""
+    return error.split(": ", 1)[-1]

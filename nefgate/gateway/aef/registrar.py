@@ -13,6 +13,7 @@ from nefgate.capif.errors import CcfError
 from nefgate.capif.provider import management, publishing
 from nefgate.capif.provider.client import CcfClient
 from nefgate.capif.provider.registration import ROLES, Registration, Role
+from nefgate.capif.provider.remedies import LOST_REGISTRATION, START_AFRESH
 from nefgate.gateway.aef.descriptions import descriptions
 from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.aef.settings import CapifSettings
@@ -23,7 +24,6 @@ from nefgate.gateway.state.store import Store, StoreError
 log = logging.getLogger(__name__)
 
 DRAFT = "capif/draft"
-START_AFRESH = "run `nefgate capif withdraw --forget`, then `nefgate capif register`"
 _SAVE_ATTEMPTS = 60
 
 
@@ -60,7 +60,7 @@ class Registrar:
             if self._link.registration is not None:
                 return
             store, name = self._store, self._settings.name
-            token, source, authority = await self._onboarding_token()
+            token, source, authority = await self.onboarding_token()
             # Saved before it is sent. Should the answer be lost, the core knows a repeat by its regSec.
             if earlier := await store.get(DRAFT):
                 draft = Registration.model_validate(earlier)
@@ -90,7 +90,7 @@ class Registrar:
         await self._store.delete(DRAFT)
         log.info("registered with the CAPIF core as the AEF %s", registration.id_of("AEF"))
 
-    async def _onboarding_token(self) -> tuple[str, str, str | None]:
+    async def onboarding_token(self) -> tuple[str, str, str | None]:
         """The token, where it came from, and the CA that came with it."""
         settings, endpoint = self._settings, self._link.endpoint
         if self._embedded is not None:
@@ -106,15 +106,19 @@ class Registrar:
                 "cannot register as a provider: give capif.username and capif.password, "
                 "or capif.onboarding_token"
             )
-        register = await asyncio.to_thread(
-            CcfClient, replace(endpoint, url=settings.register_url or endpoint.url)
-        )
+        if settings.register_url:
+            endpoint = replace(endpoint, url=settings.register_url, url_key="capif.register_url")
+        register = await asyncio.to_thread(CcfClient, endpoint)
         try:
             password = settings.password.get_secret_value()
             token, authority = await management.log_in(register, settings.username, password)
         finally:
             await register.close()
         return token, f"the onboarding token of {settings.username}", authority
+
+    def descriptions(self) -> dict[str, publishing.Description]:
+        """What the configuration serves, by API name."""
+        return descriptions(self._served, self._api_root, self._link.aef_id, self._settings.security_methods)
 
     async def publish(self, *, only_if_lost: bool = False) -> None:
         """Make the core's list of our APIs what the configuration serves."""
@@ -123,13 +127,13 @@ class Registrar:
             # What looked lost may have been unpublished by a node with a newer configuration.
             if only_if_lost and self._link.own_ids <= await publishing.published_ids(client):
                 return
-            wanted = descriptions(
-                self._served, self._api_root, self._link.aef_id, self._settings.security_methods
-            )
+            wanted = self.descriptions()
             try:
-                api_ids, failures = await publishing.reconcile(client, wanted)
+                published, failures = await publishing.reconcile(client, wanted)
             except CcfError as error:
                 raise disowned(error) from None
+            # An API that failed keeps its old id. Polls then miss it at the core, and bring another try.
+            api_ids = {name: each for name, each in self._link.api_ids.items() if name in wanted} | published
             if (registration := self._link.registration) and api_ids != registration.api_ids:
                 await self._shared.register(registration.model_copy(update={"api_ids": api_ids}))
             if failures:
@@ -175,7 +179,10 @@ class Registrar:
     async def withdraw(self, *, tell_ccf: bool) -> None:
         async with self.turn():
             if tell_ccf and (registration := self._link.registration):
-                await management.deregister(self._link.client, registration)
+                try:
+                    await management.deregister(self._link.client, registration)
+                except CcfError as error:
+                    raise disowned(error) from None
             await self._shared.register(None, anew=True)
             await self._store.delete(DRAFT)
 
@@ -202,6 +209,4 @@ class Registrar:
 
 def disowned(error: CcfError) -> CcfError:
     """Adds advice to a refusal of our own certificate."""
-    if error.status not in (401, 403, 404):
-        return error
-    return CcfError(f"{error}. If the core has lost the registration, {START_AFRESH}", error.status)
+    return error.with_remedy(LOST_REGISTRATION) if error.status in (401, 403, 404) else error

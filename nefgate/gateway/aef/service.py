@@ -19,14 +19,16 @@ from nefgate.capif.ccf.service import Ccf
 from nefgate.capif.errors import CcfError
 from nefgate.capif.keys import Key
 from nefgate.capif.provider.client import Endpoint
-from nefgate.capif.provider.exposure import Hint, read_hint
+from nefgate.capif.provider.exposure import Hint, is_test_event, read_hint
 from nefgate.common.background import Background
 from nefgate.common.problems import Problem
 from nefgate.files.errors import SettingError
-from nefgate.gateway.aef import events, health, invocation_log, psk
+from nefgate.gateway.aef import event_health, events, full_logs, health, invocation_log, psk
 from nefgate.gateway.aef.admission import Admission, CapifLimits
 from nefgate.gateway.aef.connections import Connections
 from nefgate.gateway.aef.descriptions import invocable
+from nefgate.gateway.aef.diagnosis import Diagnosis
+from nefgate.gateway.aef.event_watch import EventWatch
 from nefgate.gateway.aef.inquiry import Inquiry
 from nefgate.gateway.aef.jobs import Jobs
 from nefgate.gateway.aef.link import CcfLink, endpoint_of
@@ -46,7 +48,7 @@ from nefgate.gateway.exchange import Caller, Incoming
 from nefgate.gateway.policy_source import PolicySource
 from nefgate.gateway.server.peer import Peer
 from nefgate.gateway.service import Service, StartError
-from nefgate.gateway.state.store import Store
+from nefgate.gateway.state.store import Store, StoreError
 
 log = logging.getLogger(__name__)
 
@@ -73,8 +75,6 @@ class CapifProvider(Service):
         forget_tokens: Callable[[], None],
     ) -> None:
         self.settings = settings
-        self._internal_url = internal_url
-        self._state_directory = state_directory
         self._store = store
         self._served = served
         self._embedded = embedded
@@ -96,10 +96,15 @@ class CapifProvider(Service):
         self.connections = Connections(settings, link, admission, lookups)
         self._replaced = ReplacedCertificates(link, admission, lookups, inquiry, self._background)
         self._poller = Poller(settings, link, shared, inquiry)
-        self._jobs = Jobs(link, shared, self.registrar, self._poller, self._keep_subscribed)
+        root = internal_url.rstrip("/") if internal_url and settings.events_api else None
+        self._events = (
+            EventWatch(root, state_directory, store, link, self.registrar, inquiry) if root else None
+        )
+        self._jobs = Jobs(link, shared, self.registrar, self._poller, self._events)
         self._offboarding = Offboarding(store, policies, link, shared, release_af, settings.release_after)
-        self._log = invocation_log.InvocationLog(link)
+        self._log = invocation_log.InvocationLog(link, note_full=partial(full_logs.write, store))
         self._token_keys = CcfKeys(link)
+        self._diagnosis = Diagnosis(settings, root, store, link, self.registrar, self._token_keys)
         self.security = AefSecurity(link, shared, lookups, admission, self.connections)
 
     def load(self) -> None:
@@ -115,7 +120,7 @@ class CapifProvider(Service):
         await self.shared.sync()
         self._event_secret = await events.callback_secret(self._store)
         if self._embedded is not None:  # a replaced key must not wait for events, or for a poll
-            self._embedded.watch_invokers(lambda invoker: self._follow(Hint(frozenset([invoker]))))
+            self._embedded.watch_invokers(self._poller.look_at)
         every = self._background.every
         every(SYNC_SECONDS, self.shared.sync)
         every(SYNC_SECONDS, self._pauses.tick)
@@ -123,9 +128,10 @@ class CapifProvider(Service):
             await self._join()
         except CcfError as error:
             raise StartError(f"CAPIF: {error}") from None
-        subscribe = self.settings.events_api and self._internal_url is not None
-        self._announce(subscribe)
-        every(1, partial(self._jobs.run_due, subscribe=subscribe))
+        self._announce()
+        every(1, self._jobs.run_due)
+        if self._events is not None:
+            every(1, self._events.share)
         every(min(SYNC_SECONDS, self._poller.period), self._jobs.poll)
         every(0.5, self._poller.retry_unsaved)
         every(0, self._poller.follow_hints)
@@ -148,21 +154,20 @@ class CapifProvider(Service):
         if not any(api.name in self.link.api_ids for api in invocable(self._served)):
             await self._jobs.publish()
 
-    async def _keep_subscribed(self) -> None:
-        if self._internal_url:
-            await events.keep_subscribed(self._store, self.link, self._internal_url, self._state_directory)
-
-    def _announce(self, subscribed: bool) -> None:
+    def _announce(self) -> None:
         settings = self.settings
         if settings.policy_api and not settings.enforce_total_invocations:
             log.info("CAPIF: allowedTotalInvocations is not enforced; see capif.enforce_total_invocations")
-        if not subscribed:
+        if self._events is None:
             why = "there is no `internal:` listener" if settings.events_api else "events_api is off"
             log.info("CAPIF: no events, as %s; a revocation may take %g s", why, settings.poll_interval)
 
     async def stop(self) -> None:
         await self._background.stop()
         await self.registrar.finish()
+        if self._events is not None:
+            with suppress(StoreError):  # or a test whose event has come would count as failed
+                await self._events.save_arrival()
         with suppress(TimeoutError):
             async with asyncio.timeout(2):
                 await self._log.drain()
@@ -183,7 +188,16 @@ class CapifProvider(Service):
     def status(self) -> dict[str, Any]:
         # No `ready`: when the core is down it is down for every node, and a 503 of ours says why.
         report = health.report(self.settings, self.link, self.shared)
-        return report | {"problems": self._jobs.errors(), "logs_waiting": self._log.waiting}
+        problems = self._jobs.errors()
+        if self._events is not None and self._events.health.silent:
+            problems.append("; ".join(event_health.silence(self._events.root)))
+        return report | {"problems": problems, "logs_waiting": self._log.waiting}
+
+    async def diagnose(self) -> list[health.Finding]:
+        """Ask the CAPIF core what works, changing nothing. It needs an open store, but no `start`."""
+        await self.reload()
+        await self.shared.sync()
+        return await self._diagnosis.run()
 
     @property
     def aef_id(self) -> str:
@@ -245,7 +259,11 @@ class CapifProvider(Service):
         offered = request.path_params["secret"].encode()
         if not self._event_secret or not hmac.compare_digest(offered, self._event_secret.encode()):
             raise Problem(404, "PATH_NOT_FOUND", "There is no such callback.")
-        self._follow(read_hint(await events.read_notification(request)))
+        notification = await events.read_notification(request)
+        if self._events is not None:
+            self._events.event_arrived()
+        if not is_test_event(notification):
+            self._follow(read_hint(notification))
         return Response(status_code=204)
 
     def _follow(self, hint: Hint) -> None:
@@ -266,4 +284,4 @@ class CapifProvider(Service):
             await self._offboarding.tend()
 
     async def _export(self) -> None:
-        health.export(health.report(self.settings, self.link, self.shared), self.shared.confirmed)
+        health.export(self.status(), self.shared.confirmed)

@@ -1,0 +1,122 @@
+"""Staying subscribed to the CAPIF core's events, and finding out whether they arrive.
+
+A core takes any address, and does not say that it cannot reach it. So when there is doubt, the gateway
+publishes one API again, unchanged, and listens for the SERVICE_API_UPDATE that follows.
+"""
+
+import logging
+import time
+from pathlib import Path
+
+from nefgate.capif.errors import CcfError
+from nefgate.capif.provider import publishing
+from nefgate.gateway.aef import event_health, events
+from nefgate.gateway.aef.event_health import EventHealth
+from nefgate.gateway.aef.inquiry import Inquiry
+from nefgate.gateway.aef.link import CcfLink
+from nefgate.gateway.aef.registrar import Registrar
+from nefgate.gateway.state.store import Store
+
+log = logging.getLogger(__name__)
+
+# A real event may come first, and spare the test.
+GRACE_SECONDS = 3
+QUIET_SECONDS = 3600
+RETEST_SECONDS = 300
+
+
+class EventWatch:
+    def __init__(
+        self,
+        root: str,
+        state_directory: Path,
+        store: Store,
+        link: CcfLink,
+        registrar: Registrar,
+        inquiry: Inquiry,
+    ) -> None:
+        self.root = root
+        self.health = EventHealth()
+        self._state_directory = state_directory
+        self._store = store
+        self._link = link
+        self._registrar = registrar
+        self._inquiry = inquiry
+        self._subscribed_as = ""
+        self._subscribed_at = 0.0
+        self._renew_at = 0.0
+        self._heard = 0.0
+        self._heard_saved = 0.0
+        self._warned = False
+
+    def event_arrived(self) -> None:
+        self._heard = time.time()
+
+    async def save_arrival(self) -> None:
+        if (heard := self._heard) != self._heard_saved:
+            await self._write(heard=heard, awaited_since=0.0)
+            self._heard_saved = heard
+
+    async def share(self) -> None:
+        """Save that an event came, and read what other workers have saved."""
+        await self.save_arrival()
+        self.health = await event_health.read(self._store, self._link.aef_id, self.root)
+        if self.health.silent and not self._warned:
+            log.error("%s; %s", *event_health.silence(self.root))
+        elif self._warned and not self.health.silent:
+            log.info("the CAPIF core's events arrive again")
+        self._warned = self.health.silent
+
+    async def tend(self) -> None:
+        try:
+            await self._stay_subscribed()
+            if self._test_due():
+                await self._test()
+        except CcfError as error:
+            await self._write(error=str(error))
+            raise
+        if self.health.error:
+            await self._write(error=None)
+
+    async def _stay_subscribed(self) -> None:
+        aef_id = self._link.aef_id
+        if self._subscribed_as == aef_id and time.monotonic() < self._renew_at:
+            return
+        async with self._registrar.turn():
+            await events.keep_subscribed(self._store, self._link, self.root, self._state_directory)
+        if self._subscribed_as != aef_id:
+            self._subscribed_as, self._subscribed_at = aef_id, time.time()
+        self._renew_at = time.monotonic() + events.RENEW_SECONDS
+
+    def _test_due(self) -> bool:
+        now, health = time.time(), self.health
+        if now < self._subscribed_at + GRACE_SECONDS or not self._link.api_ids:
+            return False
+        if health.awaited_since:
+            restarted = health.tested < self._subscribed_at
+            return restarted or now > health.tested + RETEST_SECONDS
+        changed = self._inquiry.last_change
+        unannounced = health.heard + GRACE_SECONDS < changed < now - GRACE_SECONDS
+        return unannounced or now > health.heard + QUIET_SECONDS
+
+    async def _test(self) -> None:
+        async with self._registrar.turn():
+            await self.share()
+            if not self._test_due():  # another worker came first
+                return
+            before, now = self.health, time.time()
+            if before.awaited_since:  # the core may have lost the subscription
+                await events.keep_subscribed(
+                    self._store, self._link, self.root, self._state_directory, anew=True
+                )
+            # Saved first, because the event may arrive before the answer does.
+            await self._write(tested=now, awaited_since=before.awaited_since or now)
+            try:
+                await publishing.touch_one(self._link.client)
+            except CcfError:
+                await self._write(tested=before.tested, awaited_since=before.awaited_since)
+                raise
+            await self.share()
+
+    async def _write(self, **changes: float | str | None) -> None:
+        await event_health.write(self._store, self._link.aef_id, self.root, **changes)
