@@ -192,15 +192,50 @@ def listen(
 
 
 @app.command()
-def offboard(
-    directory: Directory = DEFAULT_DIRECTORY, core: MovedCcf = None, verbose: Verbose = False
+def renew(
+    certificate: Annotated[
+        Path | None,
+        typer.Option(help="After a lost answer: the new certificate (PEM), from the core's administrator."),
+    ] = None,
+    directory: Directory = DEFAULT_DIRECTORY,
+    core: MovedCcf = None,
+    verbose: Verbose = False,
 ) -> None:
-    """End the onboarding, and delete the invoker's key, certificate and tokens."""
+    """Replace the key and certificate. The invoker's id and its subscriptions stay."""
+    supplied = read_text(certificate) if certificate else None
     with _invoker(directory, core, verbose) as invoker:
+        expires = invoker.renew(supplied)
+    typer.echo(
+        f"Renewed {invoker.id}. The new certificate lasts until {expires:%Y-%m-%d}. "
+        "Replace any copy of the old key, and get new tokens.",
+        err=True,
+    )
+
+
+@app.command()
+def offboard(
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask, even on a terminal.")] = False,
+    directory: Directory = DEFAULT_DIRECTORY,
+    core: MovedCcf = None,
+    verbose: Verbose = False,
+) -> None:
+    """End the invoker for good, and with an AF's last invoker all its subscriptions."""
+    with _invoker(directory, core, verbose) as invoker:
+        apis = printable(", ".join(invoker.apis_in_context())) or "any API"
+        typer.echo(
+            f"Offboarding ends for good:\n"
+            f"  - the invoker {invoker.id}, and its key, certificate and tokens in {directory}\n"
+            f"  - its access to {apis}\n"
+            "  - every subscription and waiting notification of its AF, unless the AF has another invoker\n"
+            "To replace only the key and certificate, use `nefgate af renew`.",
+            err=True,
+        )
+        if not yes and sys.stdin.isatty():
+            typer.confirm("Offboard?", abort=True, err=True)
         try:
             invoker.offboard()
         except InvokerError as error:
-            if error.status not in (401, 404):
+            if error.status not in (400, 401, 404):
                 raise
             fail(f"{error}\nIf the core no longer knows this invoker, just delete {directory}.")
     typer.echo(f"Offboarded {invoker.id}.", err=True)

@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from sqlalchemy import Connection, insert, select, update
 
 from nefgate.capif.ccf.calls import Call, Caller, Json
-from nefgate.capif.ccf.keys import base64url
 from nefgate.capif.ccf.errors import invalid_member
+from nefgate.capif.ccf.keys import base64url
 from nefgate.capif.ccf.tables import enrolments, parties
 from nefgate.capif.certificates import CertificateError, fingerprint, is_ageing, load_certificate
 

@@ -4,6 +4,8 @@ import json
 import re
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
@@ -11,14 +13,17 @@ from urllib.parse import quote
 import httpx
 import jwt
 
-from nefgate.capif.invoker import onboarding
-from nefgate.capif.invoker.errors import InvokerError
+from nefgate.capif.certificates import load_certificate
+from nefgate.capif.invoker import onboarding, renewal
+from nefgate.capif.invoker.errors import InvokerError, OutdatedDiscovery
 from nefgate.capif.invoker.folder import Folder, Record, Token
 from nefgate.capif.invoker.services import DiscoveredApi, locate, services_of
 from nefgate.capif.invoker.transport import Observer, Transport
 from nefgate.capif.scope import format_scope, parse_scope
 
 EXPIRY_MARGIN_SECONDS = 30
+# A gateway refuses with these before it carries out anything, and a new discovery may mend them.
+_OUTDATED = ("CAPIF_NO_SECURITY_CONTEXT", "INSUFFICIENT_SCOPE")
 _OWN_ID = re.compile(rb'"\{(?:afId|scsAsId)\}"')
 
 
@@ -38,7 +43,14 @@ class Invoker:
         self._identity = (
             (self.folder.certificate, self.folder.key) if self.folder.certificate.exists() else None
         )
-        self._ccf = Transport(self._ca, observe, self._identity, system_too=not record.private_ca)
+        self._system_too = not record.private_ca
+        self._onboarding_url = f"{self._ccf_url}{onboarding.INVOKERS}/{self._in_path}"
+        with self.folder.locked():
+            self._connect()
+
+    def _connect(self) -> None:
+        """Call while the folder is locked, so that the key and the certificate are a pair."""
+        self._ccf = Transport(self._ca, self._observe, self._identity, system_too=self._system_too)
         self._aefs: dict[bool, Transport] = {}
 
     @classmethod
@@ -81,25 +93,74 @@ class Invoker:
         if content := body.get("content"):
             body["content"] = _OWN_ID.sub(lambda _: json.dumps(self.id).encode(), content)
         target = target.replace("{afId}", self._in_path).replace("{scsAsId}", self._in_path)
-        with self.folder.changing() as record:
-            service, url = self._locate(record, target, aef_id, api_root)
-            if (security or ("PKI" if service.methods == ("PKI",) else "OAUTH")) == "PKI":
-                self._negotiate(record, [service], "PKI")
-                token = cached = None
-            else:
-                cached = _cached(record, [service])
-                token = cached or self._new_token(record, [service])
-        response = self._send(method, url, token, headers or {}, body)
-        if response.status_code == 401 and cached:
-            # Nothing was carried out, so trying again is safe. The core may have a new key.
-            token = self.token([service.name], aef_id=service.aef_id, fresh=True)
+
+        def attempt() -> httpx.Response:
+            with self.folder.changing() as record:
+                services, url = self._locate(record, target, aef_id, api_root)
+                if (security or ("PKI" if services[0].methods == ("PKI",) else "OAUTH")) == "PKI":
+                    self._negotiate(record, services, "PKI")
+                    token = cached = None
+                else:
+                    cached = _cached(record, services)
+                    token = cached or self._new_token(record, services)
             response = self._send(method, url, token, headers or {}, body)
+            if response.status_code == 401 and cached:
+                # Nothing was carried out, so trying again is safe. The core may have a new key.
+                with self.folder.changing() as record:
+                    token = self._new_token(record, services)
+                response = self._send(method, url, token, headers or {}, body)
+            return response
+
+        try:
+            response = attempt()
+        except OutdatedDiscovery:
+            return attempt()
+        if response.status_code == 403 and _cause(response) in _OUTDATED and self._finds_other_apis():
+            return attempt()
         return response
+
+    def renew(self, certificate: str | None = None) -> datetime:
+        """Replace the key and the certificate, and return when the new one expires.
+
+        `certificate` is for a renewal whose answer was lost, if the core's administrator has supplied it.
+        """
+        with self.folder.locked():
+            if certificate is None:
+                renewal.renew(self.folder, self._ccf, self._onboarding_url)
+            else:
+                renewal.accept(self.folder, certificate, "the file")
+            self._connect()
+            expires = load_certificate(self.folder.certificate.read_text()).not_valid_after_utc
+        try:
+            self.discover()  # the embedded core takes the old certificate until it has seen the new one
+        except InvokerError as error:
+            advice = "The new certificate is saved, but the core may still take the old one"
+            raise InvokerError(f"{error}\n{advice}: run `nefgate af discover`.", error.status) from None
+        return expires
+
+    def apis_in_context(self) -> list[str]:
+        """The names of the APIs that this folder has put in the security context."""
+        record = self.folder.read()
+        held = (each for each in record.services if each.api_id in record.context.get(each.aef_id, {}))
+        return sorted({service.name for service in held})
 
     def offboard(self) -> None:
         """End the onboarding, and delete its key, certificate and tokens."""
-        self._ccf.ask("offboard", "DELETE", f"{self._ccf_url}{onboarding.INVOKERS}/{self._in_path}")
+        self._ccf.ask("offboard", "DELETE", self._onboarding_url)
         self.folder.clear()
+
+    def _finds_other_apis(self) -> bool:
+        """Whether the core now lists an API in the context under another id, or at another AEF.
+
+        A context that was revoked is not made again by the way: `token` does that, when asked.
+        """
+        with self.folder.changing() as record:
+            before, in_context = set(record.services), record.context
+            names = {each.name for each in before if each.api_id in in_context.get(each.aef_id, {})}
+            try:
+                return any(each.name in names for each in set(self._discover(record)) - before)
+            except InvokerError:
+                return False  # the gateway's refusal says more
 
     def _discover(self, record: Record) -> list[DiscoveredApi]:
         url = f"{self._ccf_url}/service-apis/v1/allServiceAPIs?api-invoker-id={self._in_path}"
@@ -115,8 +176,8 @@ class Invoker:
 
     def _locate(
         self, record: Record, target: str, aef_id: str | None, root: str | None
-    ) -> tuple[DiscoveredApi, str]:
-        def search() -> tuple[DiscoveredApi, str] | None:
+    ) -> tuple[list[DiscoveredApi], str]:
+        def search() -> tuple[list[DiscoveredApi], str] | None:
             return locate(
                 [known for known in record.services if aef_id in (None, known.aef_id)], target, root
             )
@@ -161,7 +222,7 @@ class Invoker:
             if not (again and error.status in (400, 403, 404) and self._discover(record) != stale):
                 raise
             if not keys <= {(service.aef_id, service.name) for service in record.services}:
-                raise
+                raise OutdatedDiscovery(str(error), error.status) from None
             return self._negotiate(record, wanted, method, again=False)
         record.context = context
         if method != "OAUTH":
@@ -205,7 +266,8 @@ class Invoker:
         certified = token is None or _is_bound(token)
         if certified not in self._aefs:
             identity = self._identity if certified else None
-            self._aefs[certified] = Transport(self._ca, self._observe, identity, system_too=True)
+            with self.folder.locked():
+                self._aefs[certified] = Transport(self._ca, self._observe, identity, system_too=True)
         credential = {"authorization": f"Bearer {token}"} if token else {}
         return self._aefs[certified].send("call", method, url, headers={**headers, **credential}, **body)
 
@@ -232,12 +294,20 @@ def _grants(services: Sequence[DiscoveredApi]) -> dict[str, set[str]]:
 
 def _cached(record: Record, wanted: Sequence[DiscoveredApi]) -> str | None:
     """Never one that is good at a further AEF, as the receiver could spend it there."""
+    if any(record.context.get(each.aef_id, {}).get(each.api_id) != "OAUTH" for each in wanted):
+        return None  # the API has a new id, which the security context lacks
     grants = _grants(wanted)
     for scope, token in reversed(record.tokens.items()):
         covered = parse_scope(scope)
         fits = covered.keys() == grants.keys() and all(names <= covered[aef] for aef, names in grants.items())
         if fits and token.expires - EXPIRY_MARGIN_SECONDS > time.time():
             return token.value
+    return None
+
+
+def _cause(response: httpx.Response) -> object:
+    with suppress(ValueError, AttributeError):
+        return response.json().get("cause")
     return None
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from nefgate.capif.certificates import write_private
 from nefgate.capif.invoker.errors import InvokerError
@@ -34,6 +34,15 @@ class Record(BaseModel):
     """By scope."""
 
 
+class Renewal(BaseModel):
+    """A new key on its way into use."""
+
+    key: str = Field(repr=False)
+    request: str
+    certificate: str | None = None
+    """None until the core's answer has come."""
+
+
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -41,6 +50,7 @@ class Folder:
         self.key = path / "invoker.key"
         self.certificate = path / "invoker.crt"
         self.ca = path / "ca.crt"
+        self.renewal = path / "renewal.json"
 
     def read(self) -> Record:
         try:
@@ -61,20 +71,49 @@ class Folder:
             raise InvokerError(f"cannot write {path}: {error.strerror}") from None
 
     @contextmanager
-    def changing(self) -> Iterator[Record]:
-        """One process at a time, or each would replace the security context without the other's APIs."""
+    def locked(self) -> Iterator[None]:
+        """One process at a time. It first finishes a renewal that a crash cut short."""
         self.read()
         descriptor = os.open(self.path, os.O_RDONLY)
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX)
+            self.finish_renewal()
+            yield
+        finally:
+            os.close(descriptor)
+
+    @contextmanager
+    def changing(self) -> Iterator[Record]:
+        """Locked, or each process would replace the security context without the other's APIs."""
+        with self.locked():
             record = self.read()
             try:
                 yield record
             finally:
                 self.write(self.record, record.model_dump_json(indent=2))
-        finally:
-            os.close(descriptor)
+
+    def read_renewal(self) -> Renewal | None:
+        try:
+            return Renewal.model_validate_json(self.renewal.read_bytes())
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            raise InvokerError(f"cannot read {self.renewal}: {error.strerror}") from None
+        except ValidationError:
+            raise InvokerError(f"{self.renewal} is damaged; delete it, and renew again") from None
+
+    def save_renewal(self, renewal: Renewal) -> None:
+        self.write(self.renewal, renewal.model_dump_json(indent=2))
+
+    def finish_renewal(self) -> None:
+        """Put a certified key into use. Repeating any part of this does no harm."""
+        if (renewal := self.read_renewal()) is None or renewal.certificate is None:
+            return
+        self.write(self.key, renewal.key)
+        self.write(self.certificate, renewal.certificate)
+        self.write(self.record, self.read().model_copy(update={"tokens": {}}).model_dump_json(indent=2))
+        self.renewal.unlink()
 
     def clear(self) -> None:
-        for path in (self.record, self.key, self.certificate, self.ca):
+        for path in (self.record, self.key, self.certificate, self.ca, self.renewal):
             path.unlink(missing_ok=True)

@@ -38,7 +38,13 @@ def onboard(
     trusted = [_certificates(ca)] if ca else []
     if username is not None:
         step, url = f"log in as {username}", f"{(register_url or core_url).rstrip('/')}/getauth"
-        answer = transport.ask(step, "GET", url, auth=(username, password or ""))
+        try:
+            answer = transport.ask(step, "GET", url, auth=(username, password or ""))
+        except InvokerError as error:
+            if error.status != 404:
+                raise
+            advice = "Give OpenCAPIF's register service with --register, such as https://register:8084"
+            raise InvokerError(f"{step}: there is no {url} (404). {advice}", 404) from None
         token = text_member(answer, "access_token", step)
         # It came over a verified connection, so it is as trustworthy as `ca`.
         if isinstance(root := answer.get("ca_root"), str) and root.strip() not in "".join(trusted):

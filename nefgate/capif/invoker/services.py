@@ -48,10 +48,11 @@ def services_of(description: Any) -> Iterator[DiscoveredApi]:
 
 def locate(
     services: Sequence[DiscoveredApi], target: str, api_root: str | None = None
-) -> tuple[DiscoveredApi, str] | None:
+) -> tuple[list[DiscoveredApi], str] | None:
     """The API that a path or a URL is in, and the URL to call.
 
     That URL always starts at a discovered root, or at `api_root`, so a token goes nowhere else.
+    Several AEFs at the very same addresses are one gateway that has registered anew, and all are returned.
     """
     found = []
     for service in services:
@@ -60,11 +61,12 @@ def locate(
             if rest and f"{rest.partition('?')[0]}/".startswith(f"{service.path}/"):
                 found.append((service, root + rest))
                 break
-    if len(aef_ids := sorted({service.aef_id for service, _ in found})) > 1:
+    aef_ids = sorted({service.aef_id for service, _ in found})
+    if len(aef_ids) > 1 and len({service.roots for service, _ in found}) > 1:
         raise InvokerError(
             f"several AEFs serve {found[0][0].name}; choose one with --aef: {', '.join(aef_ids)}"
         )
-    return found[0] if found else None
+    return ([service for service, _ in found], found[0][1]) if found else None
 
 
 def _below(root: str, url: str) -> str | None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import httpx
 
+from nefgate.capif import tls_faults
 from nefgate.capif.invoker.errors import InvokerError
 from nefgate.common import tls
 from nefgate.files.hosts import is_loopback
@@ -15,6 +16,7 @@ from nefgate.files.hosts import is_loopback
 Observer = Callable[[httpx.Response], None]
 
 TIMEOUT_SECONDS = 30
+_ONBOARD_AGAIN = "It has expired, or the core was reinstalled: onboard again, into a new --dir"
 
 
 class Transport:
@@ -60,7 +62,8 @@ class Transport:
             raise InvokerError(f"{step}: the method or a header has a character that HTTP forbids") from None
         except httpx.HTTPError as error:
             raise InvokerError(
-                f"{step}: no answer from {target.netloc.decode()}: {_trouble(error)}"
+                f"{step}: no answer from {target.netloc.decode()}: {_trouble(error)}",
+                sent=not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout),
             ) from None
         if self._observe:
             self._observe(response)
@@ -71,6 +74,8 @@ class Transport:
         response = self.send(step, method, url, **options)
         if not response.is_success:
             status = response.status_code
+            if tls_faults.page_refuses_certificate(status, response.content):
+                raise InvokerError(f"{step}: the core refused the certificate. {_ONBOARD_AGAIN}", status)
             raise InvokerError(f"{step}: refused with {status}: {_reason(response)}", status)
         document = _document(response)
         if document is None and response.content.strip():
@@ -83,7 +88,14 @@ class Transport:
 def _trouble(error: httpx.HTTPError) -> str:
     text = str(error) or type(error).__name__
     if found := re.search(r"certificate verify failed: (.*?)\.? \(_ssl", text):
-        return f"its certificate is not trusted ({found[1]}). The CA comes from --ca at onboarding"
+        advice = {
+            "name": "Use the host name that the certificate has",
+            "dates": "Check this machine's clock, then tell the server's operator",
+            "issuer": "The CAs come from --ca at onboarding, and are kept in ca.crt in the invoker's folder",
+        }[tls_faults.server_fault(text) or "issuer"]
+        return f"its certificate is not trusted ({found[1]}). {advice}"
+    if tls_faults.alert_refuses_certificate(text):
+        return f"it refused this invoker's certificate. {_ONBOARD_AGAIN}"
     return text
 
 

@@ -12,7 +12,9 @@ V = TypeVar("V")
 AT_ONCE = 6
 
 
-async def for_each(keys: Iterable[K], call: Callable[[K], Awaitable[V]], at_once: int = AT_ONCE) -> tuple[dict[K, V], list[CcfError]]:
+async def for_each(
+    keys: Iterable[K], call: Callable[[K], Awaitable[V]], at_once: int = AT_ONCE
+) -> tuple[dict[K, V], list[CcfError]]:
     """The results and the failures. Once the core has given no answer, the remaining calls are not made."""
     waiting = iter(keys)
     results: dict[K, V] = {}

@@ -28,9 +28,7 @@ SECONDS_PER_POLICY = 0.25
 MAX_POLICY_SECONDS = 15
 
 
-async def security_context(
-    client: CcfClient, invoker: str, api_ids: frozenset[str]
-) -> InvokerAccess | None:
+async def security_context(client: CcfClient, invoker: str, api_ids: frozenset[str]) -> InvokerAccess | None:
     """Without policies. Empty if it has no context here; None only if the core has no such invoker."""
     step = f"read the security context of {invoker}"
     path = f"/capif-security/v1/trustedInvokers/{segment(invoker)}"
