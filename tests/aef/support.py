@@ -1,5 +1,7 @@
 """A gateway that is a provider at the OpenCAPIF stand-in."""
 
+import json
+
 from tests.harness import QOS, TI, Gateway
 
 OPEN = {"allow": [{"apis": ["*"]}], "ues": ["*"], "callbacks": ["http://127.0.0.1:*/"]}
@@ -27,6 +29,15 @@ def unlimited(core):
 
 def outcome(answer):
     return answer.status_code, answer.json().get("cause") if answer.is_error else None
+
+
+def status(gateway):
+    """The state, and the text and remedy of each failing finding."""
+    result = gateway.run("capif", "status", "--json")
+    report = json.loads(result.stdout)
+    assert result.returncode == (report["state"] != "ok")
+    failing = (each for each in report["findings"] if not each["ok"])
+    return report["state"], {each["subject"]: f"{each['text']} {each['remedy']}" for each in failing}
 
 
 class Af:

@@ -48,10 +48,11 @@ def test_workers_and_restarts_register_and_publish_once_and_follow_the_configura
         del gateway.config["capif"]["register_url"]
         assert with_token(gateway.start(), StandInInvoker(core))() == OK
         gateway.stop()
-        changes = [
-            seen.method for seen in core.requests if "/service-apis" in seen.path and seen.method != "GET"
-        ]
-        assert changes == ["POST", "POST"]
+        changes = [seen for seen in core.requests if "/service-apis" in seen.path and seen.method != "GET"]
+        assert [seen.method for seen in changes[:2]] == ["POST", "POST"]
+        # If no event came in time, the gateway has tested them by putting an API back unchanged.
+        for test in changes[2:]:
+            assert (test.method, test.json["aefProfiles"]) == ("PUT", changes[0].json["aefProfiles"])
         assert len(core.seen("POST", "/registrations")) == len(core.seen("POST", "/subscriptions")) == 1
 
         gateway.config |= {"apis": {TI: "nef", MONITORING: "nef"}, "api_root": "https://nef.example.org/5g"}

@@ -33,10 +33,16 @@ def from_framework(status, detail):
     return Refusal(Answer(status, body, {"content-type": "application/problem+json"}))
 
 
-def page(status, content_type="text/html"):
-    return Refusal(
-        Answer(status, body=f"<html>{status}</html>".encode(), headers={"content-type": content_type})
-    )
+def page(status, content_type="text/html", title=""):
+    body = f"<html>{status} {title}</html>".encode()
+    return Refusal(Answer(status, body=body, headers={"content-type": content_type}))
+
+
+def failure(detail, cause):
+    """A service caught an exception, and gives its text as the cause."""
+    refusal = problem(500, detail)
+    refusal.answer.json["cause"] = cause
+    return refusal
 
 
 def features(document, member="supportedFeatures", status=400):

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 import httpx
 
 from tests.harness.servers import Answer
-from tests.opencapif.answers import created, features, problem
+from tests.opencapif.answers import created, features, not_the_owner, problem
 
 DETAILS = 4
 
@@ -31,7 +31,7 @@ class Events:
 
     def unsubscribe(self, seen, subscriber, subscription):
         if self.subscriptions.pop(subscription, None) is None:
-            raise problem(404, "no such subscription")
+            raise not_the_owner()
         return Answer(204)
 
     def announce(self, event, **detail):

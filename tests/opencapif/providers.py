@@ -1,7 +1,9 @@
 """The stand-in's provider management, publishing, discovery and logging."""
 
+import threading
+
 from tests.harness.servers import Answer
-from tests.opencapif.answers import created, features, from_framework, not_the_owner, problem
+from tests.opencapif.answers import created, failure, features, from_framework, not_the_owner, problem
 
 STATUS_MONITORING, VENDOR_EXTENSION = 0x20, 0x100
 
@@ -12,7 +14,11 @@ class Providers:
         self.registrations = {}
         self.apis = {}
         self.publishers = {}
+        self.owned = {}
+        """By APF, the ids of the APIs that it may touch. The real one can lose some."""
         self.logs = []
+        self.log_room = 47_000
+        """Entries for each invoker."""
 
     def api(self, name):
         return next(api for api in self.apis.values() if api["apiName"] == name)
@@ -73,14 +79,21 @@ class Providers:
             raise problem(403, "this AEF has published this name")
         api_id = api["apiId"] = self.core.new_id()
         self.apis[api_id], self.publishers[api_id] = api, apf
+        self._change_owned(apf, lambda owned: owned | {api_id})
         down = api.get("apiStatus") == {"aefIds": []}
         self.core.events.announce(
             "SERVICE_API_UNAVAILABLE" if down else "SERVICE_API_AVAILABLE", apiIds=[api_id]
         )
         return created(api, f"{seen.path}/{api_id}")
 
+    def _change_owned(self, apf, change):
+        """Other requests run between the read and the write, so of two that overlap, one is lost."""
+        owned = self.owned.get(apf, frozenset())
+        threading.Condition(self.core.lock).wait(0.005)
+        self.owned[apf] = change(owned)
+
     def read(self, seen, apf, api_id):
-        if api_id not in self.apis or self.publishers[api_id] != apf:
+        if api_id not in self.apis or api_id not in self.owned.get(apf, ()):
             raise not_the_owner()
         return Answer(200, self.apis[api_id])
 
@@ -103,6 +116,7 @@ class Providers:
         self.read(seen, apf, api_id)
         if self.apis.pop(api_id).get("apiStatus") != {"aefIds": []}:
             self.core.events.announce("SERVICE_API_UNAVAILABLE", apiIds=[api_id])
+        self._change_owned(apf, lambda owned: owned - {api_id})
         return Answer(204)
 
     def discover(self, seen):
@@ -121,6 +135,9 @@ class Providers:
                 raise problem(404, "no such API")
             if not entry["result"].isdigit():
                 raise problem(500, "the result is not a number")
+        held = sum(entry["apiInvokerId"] == document["apiInvokerId"] for entry in self.logs)
+        if held + len(document["logs"]) > self.log_room:
+            raise failure("the logs cannot be saved", "document too large")
         self.logs += [{"apiInvokerId": document["apiInvokerId"], **entry} for entry in document["logs"]]
         for entry in document["logs"]:
             event = "SERVICE_API_INVOCATION_" + ("SUCCESS" if entry["result"][0] == "2" else "FAILURE")

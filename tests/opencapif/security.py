@@ -20,6 +20,8 @@ class Security:
         self.policies = {}
         """By (API id, invoker): the entry, and when it appears."""
         self.policy_delay = 0.0
+        self.seconds_per_policy = 0.0
+        """A context's policies are written one after another."""
         self.stock_policy = {"allowedTotalInvocations": 5, "allowedInvocationsPerSecond": 10}
 
     def onboard(self, seen):
@@ -31,6 +33,15 @@ class Security:
         self.invokers.add(invoker)
         self.core.events.announce("API_INVOKER_ONBOARDED", apiInvokerIds=[invoker])
         return created(document, f"{seen.path}/{invoker}")
+
+    def renew(self, seen, invoker):
+        """The old certificate ends at once, so an answer that is lost cannot be asked for again."""
+        if not self.core.holds(seen, invoker):
+            raise problem(403, "this certificate does not own the invoker")
+        information = seen.json["onboardingInformation"]
+        information["apiInvokerCertificate"] = self.core.certify(information["apiInvokerPublicKey"], invoker)
+        self.core.events.announce("API_INVOKER_UPDATED", apiInvokerIds=[invoker])
+        return Answer(200, {"apiInvokerId": invoker, "onboardingInformation": information})
 
     def offboard(self, seen, invoker):
         self.invokers.remove(invoker)
@@ -58,7 +69,7 @@ class Security:
         return Answer(200, document, created(document, seen.path.removesuffix("/update")).headers)
 
     def _select(self, invoker, entries, order):
-        for entry in entries:
+        for place, entry in enumerate(entries):
             if (api := self.core.providers.apis.get(entry.get("apiId"))) is None:
                 raise problem(404, "no such API")
             offered = api["aefProfiles"][0]["securityMethods"]
@@ -68,14 +79,14 @@ class Security:
             entry["selSecurityMethod"] = common[0]
             if common[0] == "PSK":
                 entry["authorizationInfo"] = repr(secrets.token_bytes(32))
-            self._grant(entry, invoker)
+            self._grant(entry, invoker, self.policy_delay + place * self.seconds_per_policy)
 
-    def _grant(self, entry, invoker):
+    def _grant(self, entry, invoker, delay):
         now = datetime.now(UTC)
         year = {"startTime": now.isoformat(), "stopTime": (now + timedelta(365)).isoformat()}
         policy = {"apiInvokerId": invoker, "allowedInvocationTimeRangeList": [year], **self.stock_policy}
         if "aefId" in entry:  # an entry that names only an interface gets a policy that no AEF finds
-            self.policies.setdefault((entry["apiId"], invoker), (policy, time.time() + self.policy_delay))
+            self.policies.setdefault((entry["apiId"], invoker), (policy, time.time() + delay))
         listing = {"apiId": entry["apiId"], "apiInvokerPolicies": [policy]}
         self.core.events.announce("ACCESS_CONTROL_POLICY_UPDATE", accCtrlPolList=listing)
 

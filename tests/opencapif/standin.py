@@ -21,6 +21,7 @@ from tests.opencapif.security import Security
 
 TOKEN, FUNCTIONS = "onboarding token", ("AMF", "APF", "AEF", "INV")
 ID = "([^/]+)"
+NO_CHECK_TIME = 0x200000  # OpenSSL's flag, which Python does not name
 TRUSTED = f"/capif-security/v1/trustedInvokers/{ID}"
 APIS = f"/published-apis/v1/{ID}/service-apis"
 # Method, path, who may call, whether the path's first id must be the caller's, and the handler.
@@ -38,6 +39,7 @@ ROUTES = [
     ("POST", f"/api-invocation-logs/v1/{ID}/logs", "AEF", True, "providers.log"),
     ("POST", "/api-invoker-management/v1/onboardedInvokers", TOKEN, False, "security.onboard"),
     ("DELETE", f"/api-invoker-management/v1/onboardedInvokers/{ID}", "INV", True, "security.offboard"),
+    ("PATCH", f"/api-invoker-management/v1/onboardedInvokers/{ID}", "INV", False, "security.renew"),
     ("PUT", TRUSTED, "INV", True, "security.create"),
     ("POST", f"{TRUSTED}/update", "INV", True, "security.update"),
     ("GET", TRUSTED, "AEF", False, "security.read"),
@@ -54,6 +56,7 @@ class OpenCapifStandIn:
     """Use as `with OpenCapifStandIn(folder) as core:`; `core.section()` is a gateway's `capif:`.
 
     `stop()` and `start()` make an outage. `intercept(seen, carry_out)` may stand in for any answer.
+    `down` holds the services, by the first segment of their paths, that have stopped behind the proxy.
     `requests` holds all that reached the core's port.
     """
 
@@ -65,11 +68,13 @@ class OpenCapifStandIn:
         self.ca = self.authority.path
         self.certificate_days = 4300 / 24
         self.intercept = None
+        self.down = set()
         self.lock = threading.RLock()
         self.serials = {}
         self.events, self.providers, self.security = Events(), Providers(self), Security(self)
         self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         self._tls.verify_mode = ssl.CERT_OPTIONAL
+        self._tls.verify_flags |= NO_CHECK_TIME  # nginx finishes the handshake, and refuses the request
         self._tls.load_verify_locations(self.ca)
         self.rotate_key()
         self._core, self._register = Upstream(self._answer, self._tls), Upstream(self._getauth, self._tls)
@@ -103,6 +108,18 @@ class OpenCapifStandIn:
         return [
             each for each in list(self.requests) if each.method == method and re.search(pattern, each.path)
         ]
+
+    def reinstall(self):
+        """A new CA, in the same file, and an empty database."""
+        (self.directory / "ca.key").unlink()
+        self.ca.unlink()
+        self.events.close()
+        with self.lock:
+            self.authority = Authority.open(self.directory, "OpenCAPIF stand-in")
+            self._tls.load_verify_locations(self.ca)
+            self.rotate_key()
+            self.serials = {}
+            self.events, self.providers, self.security = Events(), Providers(self), Security(self)
 
     def rotate_key(self):
         """Tokens are signed with the key of the TLS certificate."""
@@ -160,7 +177,16 @@ class OpenCapifStandIn:
 
         return (self.intercept and self.intercept(seen, carry_out)) or carry_out()
 
+    def _is_good(self, certificate):
+        issuer = load_certificate(self.authority.pem).subject.rfc4514_string()
+        current = ssl.cert_time_to_seconds(certificate["notAfter"]) > time.time()
+        return current and f"CN={certificate['issuer'][0][0][1]}" == issuer
+
     def _route(self, seen):
+        if seen.certificate and not self._is_good(seen.certificate):
+            raise page(400, title="The SSL certificate error")
+        if seen.path.split("/")[1] in self.down:
+            raise page(502)
         # Python's HTTP server merges leading slashes, so the recorded 500 for them cannot be told here.
         matches = [(route, found) for route in ROUTES if (found := re.fullmatch(route[1], seen.path))]
         if not matches:
