@@ -84,7 +84,7 @@ def test_a_ue_denied_by_number_cannot_be_reached_or_seen_by_its_external_id(gate
     assert not gateway.upstream.requests
     listed = [{"gpsi": "extid-two@video.example"}, {"supi": "imsi-001010000000002"}, {"supi": SUPI}]
     gateway.upstream.answer = Answer(json=listed)
-    assert client.get(url).json() == [{}, {}, {"gpsi": GPSI}]
+    assert client.get(url).json() == [{"gpsi": GPSI}]
 
 
 @pytest.mark.parametrize(

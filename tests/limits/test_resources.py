@@ -71,7 +71,10 @@ def test_another_afs_resource_and_all_beneath_it_look_like_none_and_the_backend_
     answers = [bob.get(url), bob.get(encoded), bob.put(url, json={}), bob.delete(url)]
     answers += [bob.post(f"{url}/report", json={}), ann.get(f"{REPORTING}/unknown")]
     assert {(answer.status_code, answer.text) for answer in answers} == {(404, answers[-1].text)}
-    assert not gateway.upstream.requests
+    # Only an id that nobody holds is read, in case the resource names its AF and can be adopted.
+    assert [(seen.method, seen.path) for seen in gateway.upstream.requests] == [
+        ("GET", f"{REPORTING}/unknown")
+    ]
     assert ann.get(encoded).status_code == 200
     assert ann.post(f"{url}/report", json={}).status_code == 204
 

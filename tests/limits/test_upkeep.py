@@ -56,7 +56,9 @@ async def parts(gateway):
 
 async def recorded(parts, af):
     return await parts.store.read(
-        lambda db: db.scalars(select(resources.c.path).where(resources.c.af == af)).all()
+        lambda db: db.scalars(
+            select(resources.c.path).where(resources.c.af == af, resources.c.state != "ended")
+        ).all()
     )
 
 

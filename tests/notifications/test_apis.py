@@ -8,6 +8,7 @@ import pytest
 from nefgate.gateway.catalogue.load import load_catalogue
 from nefgate.gateway.catalogue.members import find
 from nefgate.gateway.notifications.apis import DELIVERY
+from nefgate.gateway.resources.register import column
 from nefgate.gateway.runtime import load_gateway
 from nefgate.gateway.settings import load_settings
 from nefgate.policies.request import Kind
@@ -125,6 +126,7 @@ def test_a_plugin_notifies_without_http_and_a_released_af_loses_its_queue(
         eventually(lambda: site.metric("nefgate_notifications_queued") == 1)
         monkeypatch.syspath_prepend(site.directory)
         with closing((parts := load_gateway(load_settings(site.config_path))).store):
+            asyncio.run(parts.resources.end(column.af == "video-co", reason="offboarded"))
             asyncio.run(parts.notifications.release_af("video-co"))
         assert order("notify") == "404"
         eventually(lambda: site.metric("nefgate_notifications_queued") == 0)

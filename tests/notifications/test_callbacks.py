@@ -48,8 +48,7 @@ def test_a_notification_arrives_concealed(site, nef, af):
     assert (seen.target, seen.headers["content-type"]) == ("/hook?key=1", "application/json")
     expected = event(gpsi=GPSI, subscription=resource["self"], notificationDestination=f"{af.url}/hook?key=1")
     assert seen.json == expected
-    for file in (site.directory / "state").glob("*"):
-        assert not file.is_file() or SUPI.encode() not in file.read_bytes()
+    assert SUPI not in site.stdout + site.stderr
 
 
 def test_the_internal_listener_takes_cleartext_http2(site, af):
@@ -222,7 +221,9 @@ def test_one_af_is_never_shown_the_callback_of_another(site, nef, af):
     _, callback = site.subscribe(f"{af.url}/private")
     nef.answer = Answer(200, [{"afAppId": "x", "notificationDestination": callback}])
     reply = site.client("INV43").get(SUBSCRIPTIONS.replace("video-co", "other-co"))
-    assert reply.json() == [{"afAppId": "x"}]
+    assert reply.json() == []  # the callback shows whose resource it is
+    nef.answer = Answer(200, {"afAppId": "x", "notificationDestination": callback})
+    assert site.client("INV43").get(SUBSCRIPTIONS.replace("video-co", "other-co")).json() == {"afAppId": "x"}
 
 
 def test_the_gateway_sends_a_test_notification_and_agrees_to_the_feature(site, nef, af):

@@ -68,7 +68,7 @@ def test_sigterm_hands_claims_back(tmp_path, state, nef, af):
         assert "Traceback" not in site.stderr
 
 
-def test_a_failing_store_refuses_notifications_but_no_request_without_a_callback(tmp_path, nef, af):
+def test_a_failing_store_refuses_notifications_and_creates_but_no_read(tmp_path, nef, af):
     with Site(tmp_path, nef, state={"timeout": 2}) as site:
         resource, callback = site.subscribe(af.url)
         [file] = [
@@ -78,7 +78,8 @@ def test_a_failing_store_refuses_notifications_but_no_request_without_a_callback
             other_writer.execute("BEGIN IMMEDIATE")
             reply = notify(callback, event(1))
             assert (reply.status_code, reply.json()["cause"]) == (503, "STATE_UNAVAILABLE")
-            assert site.af.post(SUBSCRIPTIONS, json=influence()).status_code == 201
+            assert site.af.post(SUBSCRIPTIONS, json=influence()).status_code == 503
+            assert len(nef.resources) == 1
             assert site.af.get(resource["self"]).json() == resource
             other_writer.execute("ROLLBACK")
         eventually(lambda: notify(callback, event(2)).status_code == 204)

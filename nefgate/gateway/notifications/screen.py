@@ -43,7 +43,9 @@ def no_subscription() -> Problem:
 
 
 def unknown_ue() -> Problem:
-    return Problem(403, "UE_NOT_ALLOWED", "The body must name a UE that is among the AF's `ues`.")
+    return Problem(
+        403, "UE_NOT_ALLOWED", "The body names no UE, or one that is not or no longer among the AF's `ues`."
+    )
 
 
 class Screen:
@@ -108,7 +110,8 @@ class Screen:
         return shown
 
     async def _entry(self, callback: Callback, record: Subscription) -> Resource:
-        resource, age = record.resource, age_of(callback.subscription)
+        resource = record.resource or self._resources.under_way(callback.subscription)
+        age = age_of(callback.subscription)
         if resource is None and age is not None and age < CREATE_SECONDS:
             raise Problem(503, "RESOURCE_BUSY", "The request that creates its resource has not ended yet.")
         resource = resource or await self._resources.search(callback.af, callback.api, callback.subscription)

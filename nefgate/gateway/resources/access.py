@@ -124,7 +124,7 @@ class Access:
         if not self._asker.can_ask("GET", level.path):
             return None
         reply = await self._asker.read(exchange.af.id, level.path, exchange)
-        if reply.status != 200:
+        if reply.status >= 400:
             return None
         return await self._adoption.read(level.creator or exchange.operation, reply.document)
 

@@ -29,7 +29,7 @@ LINK_MEMBERS = ("self", "link")
 """3GPP's name for a resource's own URL, and NEF_emulator's."""
 _OWNER_MEMBERS = ("afId", "scsAsId")
 # What the network adds to a resource says whom it has seen, not whom the AF asked about.
-_REPORT_ENDINGS = ("Report", "Reports", "Notifs", "Notifis", "EventNotifications")
+_REPORT_ENDINGS = ("report", "reports", "notifs", "notifis", "eventnotifications")
 
 
 class Sealed(NamedTuple):
@@ -73,7 +73,9 @@ class Adoption:
 
     def _read(self, operation: Operation, text: bytes) -> Reading:
         document = {
-            name: value for name, value in orjson.loads(text).items() if not name.endswith(_REPORT_ENDINGS)
+            name: value
+            for name, value in orjson.loads(text).items()
+            if not name.lower().endswith(_REPORT_ENDINGS)
         }
         sealed = self._unseal(document)
         owners = {each.af for each in sealed} | owners_in(operation, document)

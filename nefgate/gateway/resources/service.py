@@ -70,6 +70,7 @@ class Resources(Service):
         self._is_ready = is_ready
         self._background = Background()
         self.judge = judge
+        self._under_way: dict[str, Resource] = {}
         self.reports = Reports(identities)
         self._searched: set[tuple[str, str]] = set()
         self._adoption = adoption = Adoption(store, asker, judge, identities, unseal)
@@ -105,9 +106,24 @@ class Resources(Service):
             await self._ownership.check(exchange)
         return await self._access.check(exchange)
 
+    def expect_notifications(self, exchange: Exchange, change: Change) -> None:
+        """The backend is about to get new callback URLs, and may use them before it answers.
+
+        Until `record`, this worker can judge such notifications. Any other worker makes them wait.
+        """
+        af, api = exchange.af, exchange.operation.api.name
+        self._under_way[change.id] = Resource(change.id, af.id, api, listed=is_listed(af), facts=change.facts)
+
+    def under_way(self, resource_id: str) -> Resource | None:
+        return self._under_way.get(resource_id)
+
     async def record(self, exchange: Exchange, change: Change, reply: Reply | None) -> None:
         """Call it whatever came of the call, with None if there is no reply."""
-        await self._recording.record(exchange, change, reply)
+        try:
+            await self._recording.record(exchange, change, reply)
+        finally:
+            if change.callbacks is not None:
+                self._under_way.pop(change.id, None)
         allocates = exchange.method == "POST" and exchange.operation.api.name in TMGI_APIS
         if allocates and reply and 200 <= reply.status < 300:
             await self._ownership.follow_tmgis(exchange, reply)
