@@ -1,4 +1,4 @@
-# A gateway that is a provider at ETSI OpenCAPIF. docs/opencapif.md explains each key.
+# A gateway that is a provider at ETSI OpenCAPIF. docs/opencapif.md is the guide.
 listen: {host: 0.0.0.0, port: 8443}
 api_root: https://nef.operator.example:8443   # published to the core, where AFs discover it
 tls: {cert: server.crt, key: server.key}      # your own: the core's certificates name no host

@@ -20,7 +20,8 @@ def test_the_example_configuration_and_the_manuals_sections_load(tmp_path, monke
     for name in ("opencapif.yaml", "policy.yaml", "subscribers.csv", "groups.csv"):
         shutil.copy(ROOT / "config" / name, tmp_path)
     assert load_gateway(load_settings(tmp_path / "opencapif.yaml")).capif is not None
-    blocks = re.findall(r"```yaml\n(.+?)```", (ROOT / "docs/opencapif.md").read_text(), re.DOTALL)
+    pages = "".join((ROOT / "docs" / name).read_text() for name in ("opencapif.md", "capif.md"))
+    blocks = re.findall(r"```yaml\n(.+?)```", pages, re.DOTALL)
     assert len(blocks) == 2
     for block in blocks:
         CapifSettings.model_validate(yaml.safe_load(block)["capif"], context={"base": tmp_path})
