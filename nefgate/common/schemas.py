@@ -14,11 +14,16 @@ def is_current(connection: Connection, versions: Sequence[str]) -> bool:
     version = None
     if inspect(connection).has_table("alembic_version"):
         version = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
-    if version and version not in versions:
+    if version:
+        require_known(version, versions)
+    return version == versions[-1]
+
+
+def require_known(version: str, versions: Sequence[str]) -> None:
+    if version not in versions:
         raise NewerSchemaError(
             f"was written by a newer nefgate (schema {version}; this one knows up to {versions[-1]})"
         )
-    return version == versions[-1]
 
 
 def upgrade(connection: Connection, package: str) -> None:

@@ -1,4 +1,7 @@
-"""Opening a SQLite database."""
+"""Opening a SQLite database.
+
+Statements must suit SQLite 3.34, which RHEL 9 ships. It cannot return the rows that a write changed.
+"""
 
 import fcntl
 import os

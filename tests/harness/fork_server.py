@@ -43,6 +43,7 @@ def preload():
     from nefgate.cli.main import build_app
 
     build_app()
+    runpy.run_path(os.path.join(os.path.dirname(__file__), "old_sqlite.py"))["install"]()
     for name in MODULES:
         import_module(name)
     models = BaseModel.__subclasses__()

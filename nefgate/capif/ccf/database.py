@@ -14,6 +14,7 @@ from sqlalchemy.exc import DBAPIError
 from nefgate.capif.errors import CcfError
 from nefgate.common import schemas
 from nefgate.common.sqlite import durable_engine, exclusive
+from nefgate.common.sqlite_damage import find_damage, making
 
 Result = TypeVar("Result")
 
@@ -21,6 +22,16 @@ FILE_NAME = "core.db"
 LOCK_SECONDS = 10
 SCHEMA_VERSIONS = ("0001",)
 """Oldest first. Listed here so that a start with nothing to migrate need not import Alembic."""
+
+
+def find_problem(path: Path) -> str | None:
+    """Why the database must not be opened and what to do, in words that follow its name."""
+    try:
+        damage = find_damage(path, SCHEMA_VERSIONS, [path.with_name("core-client.crt")])
+    except schemas.NewerSchemaError as error:
+        return f"{error}. Upgrade nefgate, or restore a backup of the folder."
+    advice = "Restore a backup, or move the folder aside to start a new core, at which all must onboard again"
+    return damage and f"{damage}. {advice}"
 
 
 class Database:
@@ -41,11 +52,11 @@ class Database:
         }
         try:
             with exclusive(directory):
-                self._migrate()
-        except schemas.NewerSchemaError as error:
-            self.close()
-            advice = "Upgrade nefgate, or restore a backup of the folder."
-            raise CcfError(f"{self.path} {error}. {advice}") from None
+                if problem := find_problem(self.path):
+                    self.close()
+                    raise CcfError(f"{self.path} {problem}")
+                with making(self.path):
+                    self._migrate()
         except (OSError, DBAPIError) as error:
             self.close()
             reason = error.orig if isinstance(error, DBAPIError) else error.strerror

@@ -6,6 +6,7 @@ the token key from the core's TLS certificate and look nowhere else.
 
 import base64
 import hashlib
+import logging
 import ssl
 from collections.abc import Callable
 from pathlib import Path
@@ -22,6 +23,8 @@ from nefgate.capif.certificates import Authority, CertificateError
 from nefgate.common import tls
 from nefgate.common.sqlite import exclusive
 
+log = logging.getLogger(__name__)
+
 CLIENT_NAME = "CCF-nefgate"
 """AEFs know the core by a certificate name that starts with CCF."""
 
@@ -34,6 +37,7 @@ class Keys:
         self._key_path = settings.directory / "core.key"
         self._server_path = settings.directory / "core-server.crt"
         self._client_path = settings.directory / "core-client.crt"
+        self._warn_of_losses()
         self.authority = Authority.open(settings.directory)
         with exclusive(settings.directory):
             if not self._key_path.exists():
@@ -51,6 +55,15 @@ class Keys:
         # The key's id is its RFC 7638 thumbprint, so a new key is never taken for the old one.
         self.key_id = base64url(hashlib.sha256(orjson.dumps(members)).digest())
         self.jwks = {"keys": [{**members, "kid": self.key_id, "use": "sig", "alg": "RS256"}]}
+
+    def _warn_of_losses(self) -> None:
+        if not self._client_path.exists():
+            return
+        if not self._key_path.exists():
+            log.warning("%s is missing: a new key is made, and earlier tokens stop working", self._key_path)
+        ca_key = self._key_path.with_name("ca.key")
+        if not ca_key.exists() and not ca_key.with_suffix(".crt").exists():
+            log.warning("%s is missing: a new CA is made, and every party must onboard again", ca_key)
 
     def renew(self) -> None:
         """Reissue each certificate that is missing, in its last third, or no longer fits."""

@@ -57,10 +57,10 @@ def due(db: Connection, busy: Collection[str], most: int) -> list[int]:
 
 def claim(db: Connection, busy: Collection[str], most: int) -> list[Message]:
     lease = {"due": time.time() + LEASE_SECONDS, "attempts": outbox.c.attempts + 1}
-    taken = update(outbox).where(outbox.c.id.in_(due(db, busy, most))).values(lease)
-    return [
-        Message(*row) for row in db.execute(taken.returning(*(outbox.c[name] for name in Message._fields)))
-    ]
+    taken = outbox.c.id.in_(due(db, busy, most))
+    db.execute(update(outbox).where(taken).values(lease))
+    rows = db.execute(select(*(outbox.c[name] for name in Message._fields)).where(taken))
+    return [Message(*row) for row in rows]
 
 
 def settle(db: Connection, message: Message, *, retry: bool) -> bool:

@@ -128,8 +128,8 @@ class SharedState:
     def _advance(self, db: Connection) -> int:
         first = {"id": 1, "registration_revision": 0, "revision": 0, "confirmed": 0, "next_poll": 0}
         db.execute(self.store.insert(provider).values(first).on_conflict_do_nothing())
-        advance = provider.update().values(revision=provider.c.revision + 1).returning(provider.c.revision)
-        return int(db.execute(advance).scalar_one())
+        db.execute(provider.update().values(revision=provider.c.revision + 1))
+        return int(db.execute(select(provider.c.revision)).scalar_one())
 
     async def register(self, registration: Registration | None, *, anew: bool = False) -> None:
         """Replace the registration. With `anew`, the invokers of the previous one are forgotten."""

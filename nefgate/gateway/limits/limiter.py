@@ -11,6 +11,7 @@ from prometheus_client import Gauge
 
 from nefgate.common.background import Background
 from nefgate.common.problems import Problem
+from nefgate.gateway.limits.counter_file import DamagedCountersError
 from nefgate.gateway.limits.counters import (
     LEASE_SECONDS,
     Counter,
@@ -85,6 +86,8 @@ class Limiter(Service):
             self._table = await asyncio.to_thread(Table, directory, settings.ue_counters)
         except OSError as error:
             raise StartError(f"cannot keep the limits' counters in {directory}: {error.strerror}") from None
+        except DamagedCountersError as error:
+            raise StartError(str(error)) from None
         self.counters = self._local = LocalCounters(self._table)
         if settings.url:
             from nefgate.gateway.limits.connection import Connection

@@ -5,9 +5,9 @@ Using it costs no round trip, and what is written outlives `kill -9`, because th
 
 import asyncio
 import fcntl
+import logging
 import mmap
 import os
-import struct
 import time
 from hashlib import blake2b
 from itertools import count
@@ -15,14 +15,13 @@ from pathlib import Path
 
 from prometheus_client import Counter
 
+from nefgate.common.sqlite import exclusive
+from nefgate.gateway.limits import counter_file
+from nefgate.gateway.limits.counter_file import AF_SLOTS, HEADER, SEAL, SEAL_AT, SLOT, SOURCE_SLOTS, SPAN
 from nefgate.gateway.limits.counters import UnavailableError
 
-HEADER = struct.Struct("<16sQ")  # the salt of the hashes; how many worker numbers were used
-SLOT = struct.Struct("<8sdd")  # the key's hash; its value; when it expires
-NEIGHBOURS = 32
-SPAN = NEIGHBOURS * SLOT.size
-AF_SLOTS = 131_072
-SOURCE_SLOTS = 16_384
+log = logging.getLogger(__name__)
+
 MAX_REMEMBERED = 50_000
 LOCK_WAIT = 2.0
 
@@ -44,16 +43,26 @@ class Table:
             size += slots * SLOT.size + SPAN
         self._homes: dict[str, tuple[bytes, int]] = {}
 
-        directory.mkdir(mode=0o700, parents=True, exist_ok=True)
-        self.worker_number, self._worker_file = _take_worker_number(directory)
-        self._file = os.open(directory / "counters", os.O_RDWR | os.O_CREAT, 0o600)
+        path = directory / counter_file.FILE_NAME
+        with exclusive(directory):
+            if path.exists():
+                counter_file.verify(path)
+            else:
+                if counter_file.was_in_use(directory):
+                    log.warning("%s is missing, so every quota of this node starts again from zero", path)
+                else:
+                    log.info("made %s: every quota of this node starts from zero", path)
+                counter_file.make(path, size)
+            self.worker_number, self._worker_file = _take_worker_number(directory)
+        self._file = os.open(path, os.O_RDWR)
         fcntl.flock(self._file, fcntl.LOCK_EX)
         try:
-            _allocate(self._file, size)
+            counter_file.allocate(self._file, size)
             self._map = mmap.mmap(self._file, size)
             salt, worker_count = HEADER.unpack_from(self._map)
-            self._salt: bytes = salt if worker_count else os.urandom(16)
-            self._map[: HEADER.size] = HEADER.pack(self._salt, max(worker_count, self.worker_number + 1))
+            self._salt: bytes = salt
+            self._map[: HEADER.size] = HEADER.pack(salt, max(worker_count, self.worker_number + 1))
+            self._map[SEAL_AT : SEAL_AT + SEAL.size] = counter_file.seal_of(salt, size)
         finally:
             self.unlock()
 
@@ -140,11 +149,3 @@ def _take_worker_number(directory: Path) -> tuple[int, int]:
         except BlockingIOError:
             os.close(file)
     return worker_number, file
-
-
-def _allocate(file: int, size: int) -> None:
-    # On a full disk, writing to a hole in a mapped file kills the process.
-    if hasattr(os, "posix_fallocate"):
-        os.posix_fallocate(file, 0, size)
-    elif (present := os.fstat(file).st_size) < size:
-        os.pwrite(file, bytes(size - present), present)

@@ -60,7 +60,9 @@ class Queue:
             subscription=callback.subscription, af=callback.af, depth=1, due=now + delay
         )
         lane = lane.on_conflict_do_update(index_elements=["subscription"], set_={"depth": lanes.c.depth + 1})
-        holder, due = db.execute(lane.returning(lanes.c.holder, lanes.c.due)).one()
+        db.execute(lane)
+        state = select(lanes.c.holder, lanes.c.due).where(lanes.c.subscription == callback.subscription)
+        holder, due = db.execute(state).one()
         row = {
             "id": notification.id,
             "subscription": callback.subscription,
@@ -95,16 +97,16 @@ class Queue:
     def claim(self, db: Connection, wanted: Collection[str]) -> list[str]:
         now = time.time()
         free = select(lanes.c.subscription).where(lanes.c.subscription.in_(wanted), lanes.c.due <= now)
-        taken = lanes.update().where(lanes.c.subscription.in_(free.with_for_update(skip_locked=True)))
-        taken = taken.values(
-            holder=self._holder, due=now + self._settings.takeover_after, socket=None, socket_until=None
-        )
-        return list(db.scalars(taken.returning(lanes.c.subscription)))
+        if taken := list(db.scalars(free.with_for_update(skip_locked=True))):
+            due = now + self._settings.takeover_after
+            mine = lanes.update().where(lanes.c.subscription.in_(taken))
+            db.execute(mine.values(holder=self._holder, due=due, socket=None, socket_until=None))
+        return taken
 
     def renew(self, db: Connection, held: Collection[str]) -> list[str]:
-        mine = lanes.update().where(lanes.c.subscription.in_(held), lanes.c.holder == self._holder)
-        mine = mine.values(due=time.time() + self._settings.takeover_after)
-        return list(db.scalars(mine.returning(lanes.c.subscription)))
+        mine = lanes.c.subscription.in_(held), lanes.c.holder == self._holder
+        db.execute(lanes.update().where(*mine).values(due=time.time() + self._settings.takeover_after))
+        return list(db.scalars(select(lanes.c.subscription).where(*mine)))
 
     def hand_back(self, db: Connection) -> None:
         db.execute(lanes.update().where(lanes.c.holder == self._holder).values(holder=None, due=time.time()))
@@ -129,13 +131,13 @@ class Queue:
     def remove(self, db: Connection, notification: Notification) -> int | None:
         """Take the head off a lane. Returns how many are left, or None if the claim was lost."""
         lane = lanes.c.subscription == notification.callback.subscription
-        shorter = lanes.update().where(lane, lanes.c.holder == self._holder).values(depth=lanes.c.depth - 1)
-        if (depth := db.scalar(shorter.returning(lanes.c.depth))) is None:
+        mine = select(lanes.c.depth).where(lane, lanes.c.holder == self._holder).with_for_update()
+        if (depth := db.scalar(mine)) is None:
             return None
         db.execute(delete(queued).where(queued.c.position == notification.position))
-        if depth == 0:
-            db.execute(delete(lanes).where(lane))
-        return int(depth)
+        left = int(depth) - 1
+        db.execute(lanes.update().where(lane).values(depth=left) if left else delete(lanes).where(lane))
+        return left
 
     def postpone(
         self, db: Connection, notification: Notification, seconds: float, socket: str | None = None
@@ -152,9 +154,10 @@ class Queue:
             db.execute(head.values(attempts=notification.attempts))
 
     def drop_all(self, db: Connection, af: str) -> None:
-        gone = list(db.scalars(delete(lanes).where(lanes.c.af == af).returning(lanes.c.subscription)))
+        gone = list(db.scalars(select(lanes.c.subscription).where(lanes.c.af == af).with_for_update()))
         for start in range(0, len(gone), 1000):
-            db.execute(delete(queued).where(queued.c.subscription.in_(gone[start : start + 1000])))
+            for table in (lanes, queued):
+                db.execute(delete(table).where(table.c.subscription.in_(gone[start : start + 1000])))
 
 
 def measure(db: Connection) -> tuple[int, float]:

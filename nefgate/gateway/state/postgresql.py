@@ -1,8 +1,71 @@
-"""A PostgreSQL connection that gives up on a server which has stopped answering."""
+"""Connecting to PostgreSQL, directly or through a pooler such as PgBouncer."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import psycopg
+from psycopg import sql
+from sqlalchemy import Connection, Engine, create_engine, event
+from sqlalchemy.exc import ArgumentError
+
+from nefgate.gateway.state.postgresql_url import host_count, read_url
+
+
+def postgresql_engine(text: str, timeout: float, pool_size: int) -> Engine:
+    """Raises `ValueError` for a URL that cannot be used."""
+    url, wanted = read_url(text)
+    known = {option.keyword.decode() for option in psycopg.pq.Conninfo.get_defaults()}
+    if unknown := sorted(url.query.keys() - known):
+        raise ValueError(f"PostgreSQL has no connection parameter {unknown[0]!r}")
+    milliseconds = int(timeout * 1000)
+    defaults = {
+        "connect_timeout": max(2, round(timeout / host_count(url))),
+        "tcp_user_timeout": 2 * milliseconds,
+        "keepalives_idle": 10,
+        "options": "",  # PgBouncer refuses a client that sends any, so settings are made by statements
+    }
+    settings = {
+        "statement_timeout": str(milliseconds),
+        # A node that freezes in a transaction loses its locks before those who wait for them give up.
+        "idle_in_transaction_session_timeout": str(milliseconds * 2 // 3),
+        **wanted,
+    }
+    try:
+        engine = create_engine(
+            url,
+            pool_size=pool_size,
+            pool_timeout=timeout,
+            pool_pre_ping=True,
+            hide_parameters=True,
+            connect_args={name: value for name, value in defaults.items() if name not in url.query},
+        )
+    except ArgumentError:
+        raise ValueError("should have one port for each host") from None
+    for_session, for_transaction = (_setting(settings, local=local) for local in (False, True))
+
+    @event.listens_for(engine, "do_connect")
+    def connect(_dialect: Any, _record: Any, arguments: Any, options: Any) -> ImpatientConnection:
+        connection = ImpatientConnection.connect(*arguments, **options)
+        connection.patience = timeout + 1  # a server that is alive ends a slow statement itself
+        try:
+            connection.set_up(for_session)
+        except psycopg.Error:
+            connection.close()
+            raise
+        return connection
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        driver: Any = connection.connection.driver_connection
+        if driver.pooled:
+            connection.exec_driver_sql(for_transaction, execution_options={"no_parameters": True})
+
+    return engine
+
+
+def _setting(settings: Mapping[str, str], *, local: bool) -> str:
+    calls = (sql.SQL("set_config({}, {}, {})").format(*setting, local) for setting in settings.items())
+    return "SELECT " + sql.SQL(", ").join(calls).as_string()
 
 
 class ImpatientConnection(psycopg.Connection[Any]):
@@ -13,6 +76,18 @@ class ImpatientConnection(psycopg.Connection[Any]):
 
     patience: float | None = None
     """Seconds to wait for one answer."""
+
+    pooled = False
+    """Each transaction may run in another of the server's sessions, so nothing may be left in one."""
+
+    def set_up(self, session_settings: str) -> None:
+        # A pooler greets its client with a process id of its own making.
+        self.pooled = self.execute("SELECT pg_backend_pid()").fetchone() != (self.info.backend_pid,)
+        if self.pooled:
+            self.prepare_threshold = None
+        else:
+            self.execute(session_settings.encode())
+        self.commit()
 
     def wait(self, gen: Any, interval: float = 0.1, timeout: float | None = None) -> Any:
         try:

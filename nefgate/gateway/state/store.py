@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from prometheus_client import Counter, Gauge
 from sqlalchemy import JSON, Column, Connection, Double, MetaData, Table, Text, delete, exc, or_, select
 
+from nefgate.common.events import Events
 from nefgate.common.problems import Problem
 from nefgate.common.retries import Retries
 from nefgate.gateway.service import StartError
@@ -22,9 +23,22 @@ from nefgate.gateway.state.settings import StateSettings
 from nefgate.gateway.state.threads import Threads, UnansweredError
 
 log = logging.getLogger(__name__)
+events = Events(__name__)
 T = TypeVar("T")
 
 LOCK_SECONDS = 5.0
+
+_TOO_SLOW = "The gateway's state store did not answer in time."
+_FULL = "The gateway's state store is full."
+_UNUSABLE = "The gateway's state store cannot be used, and its operator must repair it."
+_CAUSES = {
+    "too many uses": "Too many requests are waiting for the gateway's state store.",
+    **dict.fromkeys(("in time", "statement timeout", "is locked"), _TOO_SLOW),
+    **dict.fromkeys(("disk is full", "No space left"), _FULL),
+    **dict.fromkeys(("malformed", "not a database", "no such table", "permission denied"), _UNUSABLE),
+}
+_SETUP_FAULTS = ("42501", "42P01", "3F000")
+"""PostgreSQL's codes for a missing right, table or schema."""
 
 UP = Gauge(
     "nefgate_store_up",
@@ -51,15 +65,21 @@ class StoreError(Problem):
         super().__init__(
             503,
             "STATE_UNAVAILABLE",
-            "The gateway cannot reach its state store. Try again shortly.",
+            f"{_in_plain_words(reason)} Try again shortly.",
             headers={"retry-after": "1"},
         )
         self.reason = reason
 
 
+def _in_plain_words(reason: str) -> str:
+    """For the AF, which must not see the driver's text: that may name hosts and files."""
+    found = (words for sign, words in _CAUSES.items() if sign in reason)
+    return next(found, "The gateway cannot reach its state store.")
+
+
 def _require(path: Path) -> None:
     if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist, so nefgate has not run with this file")
+        raise FileNotFoundError(f"{path} does not exist: nefgate has not run with this file, or it was lost")
 
 
 class Store:
@@ -70,6 +90,7 @@ class Store:
         self.retries = Retries()
         """For a write that must still be made although the store has just failed."""
         self._timeout = settings.timeout
+        self._directory = settings.directory
         self._insert = import_module(f"sqlalchemy.dialects.{self.engine.dialect.name}").insert
         # SQLite has one writer at a time, and queueing here is fairer than its busy wait.
         self._writers = Threads("store-write", POOL_SIZE // 2 if self.postgresql else 1, settings.timeout)
@@ -88,7 +109,7 @@ class Store:
         try:
             if not (create or self.postgresql):
                 await asyncio.to_thread(_require, Path(str(self.engine.url.database)))
-            await asyncio.to_thread(migrate, self.engine)
+            await asyncio.to_thread(migrate, self.engine, self._directory)
         except (exc.DBAPIError, OSError) as error:
             raise StartError(f"cannot open the state store: {getattr(error, 'orig', error)}") from None
         UP.set(1)
@@ -139,10 +160,12 @@ class Store:
             raise self._failed(str(error)) from None
         except exc.TimeoutError:
             raise self._failed("no connection came free in time") from None
-        except (exc.IntegrityError, exc.ProgrammingError, exc.DataError):
-            raise  # a fault of the statement, not of the store
         except (exc.DBAPIError, OSError) as error:
-            raise self._failed(str(getattr(error, "orig", error)).partition("\n")[0]) from None
+            cause = getattr(error, "orig", error)
+            of_statement = isinstance(error, exc.IntegrityError | exc.ProgrammingError | exc.DataError)
+            if of_statement and getattr(cause, "sqlstate", None) not in _SETUP_FAULTS:
+                raise
+            raise self._failed(str(cause).partition("\n")[0]) from None
         if not self.healthy and threads is self._writers:  # a full disk can still be read
             self.healthy = True
             log.info("the state store works again")
@@ -155,6 +178,8 @@ class Store:
             self.healthy = False
             UP.set(0)
             log.error("the state store failed: %s", reason)
+        else:
+            events.error("the state store still fails: %s", reason)
         return StoreError(reason)
 
     async def get(self, key: str) -> Any:
@@ -195,7 +220,7 @@ class Store:
             free = or_(leases.c.holder == holder, leases.c.expires < now)
             statement = self.insert(leases).values(name=name, **row)
             statement = statement.on_conflict_do_update(index_elements=["name"], set_=row, where=free)
-            return db.scalar(statement.returning(leases.c.name)) is not None
+            return db.execute(statement.execution_options(preserve_rowcount=True)).rowcount == 1
 
         return await self.run(work)
 
@@ -218,8 +243,9 @@ class Store:
         async def renew() -> None:
             while True:
                 await asyncio.sleep(LOCK_SECONDS / 4)
-                with suppress(StoreError):
-                    await self.claim(name, LOCK_SECONDS, holder)
+                with suppress(StoreError):  # logged where it was raised
+                    if not await self.claim(name, LOCK_SECONDS, holder):
+                        events.warning("a lock ran out while the state store was slow, and another took it")
 
         renewal = asyncio.create_task(renew())
         try:
