@@ -48,7 +48,7 @@ async def check_all(path: Path) -> tuple[list[Fault], list[Fault]]:
         faults += error.faults
     if faults:
         return faults, []
-    warnings = gateway.policies.warnings()
+    warnings = [*gateway.policies.warnings(), *gateway.backends.warnings()]
     if (expiry := gateway.tls.certificate.not_valid_after_utc) < datetime.now(UTC):
         warnings.append(Fault(gateway.settings.tls.cert, None, f"expired on {expiry:%Y-%m-%d}"))
     return [], warnings

@@ -171,7 +171,8 @@ class Rig:
         traffic, self.tap.seen = self.tap.seen, []
         for seen in traffic if self.checking else ():
             if self.dialect == "free5gc" and seen.method == "PATCH" and "app-sessions" in seen.path:
-                seen.body = b'{"ascReqData": %b}' % seen.body
+                # It needs an empty `spVal`, which 3GPP's schema does not allow.
+                seen.body = b'{"ascReqData": %b}' % seen.body.replace(b',"spVal":{}', b"")
             assert not (faults := request_errors(seen)), (seen.method, seen.target, faults)
             if (
                 self.dialect == "3gpp"

@@ -106,6 +106,12 @@ def hasty(hasty_rig):
         yield hasty_rig
 
 
+def terminate(rig):
+    """A termination after which the session stays, until its owner deletes it."""
+    ((key, held),) = rig.world.sessions.items.items()
+    return rig.callback(held["data"]["notifUri"], {"resUri": f"{rig.url}/app-sessions/{key}"})
+
+
 def test_a_write_that_arrives_after_its_timeout_is_removed(hasty):
     hasty.fail("PUT", "influenceData")
     assert refused(hasty.af.post(TI, json=routing(gpsi=GPSI))) == (504, "BACKEND_TIMEOUT")
@@ -121,16 +127,17 @@ def test_a_session_with_no_known_id_is_removed_once_a_callback_names_it(hasty):
     assert hasty.af.post(TI, json=routing(ipv4Addr="10.70.0.1")).status_code == 504
     eventually(lambda: "gives us no way to name" in hasty.gateway.stderr)
     assert hasty.held() == 1
-    assert hasty.happen("drop") == [404]
+    assert terminate(hasty) == 404
     eventually(lambda: hasty.held() == 0)
 
 
 def test_an_update_that_times_out_is_undone(hasty):
     created = hasty.create(QOS, qos(hasty.inbox(QOS)))
+    before = hasty.only("sessions")["evSubsc"]
     hasty.fail("PATCH", "app-sessions", after=True)
-    assert hasty.patch(created["self"], {"qosReference": "silver"}).status_code == 504
+    assert hasty.patch(created["self"], {"events": ["PLMN_CHG"]}).status_code == 504
     assert hasty.af.get(created["self"]).json() == created
-    eventually(lambda: hasty.only("sessions")["medComponents"]["1"]["medType"] == "VIDEO")
+    eventually(lambda: hasty.only("sessions")["evSubsc"] == before)
 
 
 def test_a_refused_update_or_delete_leaves_the_resource_as_it_was(hasty):
@@ -146,6 +153,6 @@ def test_a_refused_update_or_delete_leaves_the_resource_as_it_was(hasty):
 def test_a_removal_is_repeated_until_the_core_takes_it(hasty):
     hasty.create(QOS, qos(hasty.inbox(QOS)))
     fault = hasty.fail("POST", "/delete", 503)
-    hasty.happen("drop")
+    terminate(hasty)
     eventually(lambda: hasty.held() == 0)
     assert fault.hits == 1

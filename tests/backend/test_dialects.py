@@ -52,9 +52,12 @@ def test_free5gc_gets_http1_at_its_bsf_the_supi_a_media_type_and_a_bare_patch(fr
     assert free5gc.patch(created["self"], {"qosReference": "silver"}).status_code == 200
     component = free5gc.only("sessions")["medComponents"]["1"]
     assert (component["medType"], "qosReference" in component) == ("AUDIO", False)
-    inbox.wait(1)
+    inbox.wait(2)  # one for each session: this update replaced the first
+    assert free5gc.patch(created["self"], {"events": ["PLMN_CHG"]}).status_code == 200
+    assert free5gc.sent("PATCH", "app-sessions")[0].json.keys() == {"evSubsc"}
     assert free5gc.happen("drop") == [204]
-    assert [report["event"] for report in inbox.events(2)] == [
+    assert [report["event"] for report in inbox.events(3)] == [
+        "SUCCESSFUL_RESOURCES_ALLOCATION",
         "SUCCESSFUL_RESOURCES_ALLOCATION",
         "SESSION_TERMINATION",
     ]

@@ -15,4 +15,6 @@ afs:
     allow: [{apis: [3gpp-traffic-influence, 3gpp-as-session-with-qos]}]
     ues: ["msisdn-1555555*", "extid-*@video.example", "extgroupid-fleet@video.example", "10.70.0.0/16"]
     callbacks: ["https://*.video.example/"]
-    limits: [{rate: 100/second}]
+    limits:
+      - {rate: 100/second}
+      - {subscriptions: 100} # without this, one AF could fill the core

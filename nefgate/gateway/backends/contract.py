@@ -1,7 +1,7 @@
 """The contract of a backend plugin."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Callable, Collection, Sequence
+from collections.abc import Awaitable, Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from starlette.routing import BaseRoute
 
 from nefgate.common.messages import Call, Reply
+from nefgate.files.errors import Fault, SettingError
 from nefgate.files.fields import Section
 
 
@@ -55,6 +56,10 @@ class Backend(ABC):
     async def internal_id(self, af: str, external: str) -> str | None:
         """For a backend that looks subscribers up itself: whom this name stands for now, if anyone."""
         return None
+
+    def warnings(self) -> Iterable[Fault | SettingError]:
+        """What `nefgate check` should warn of. A `SettingError`'s keys lead to one of its own options."""
+        return ()
 
     def routes(self) -> Sequence[BaseRoute]:
         """Starlette routes to serve on the internal listener, under `context.callback_root`."""

@@ -92,6 +92,13 @@ class Backends(Service):
         options = self._source.validate(kind.Options, "backends", name, data=entry.model_extra or {})
         return self._make(kind, options, name, apis)
 
+    def warnings(self) -> Iterable[Fault]:
+        for name, backend in self.by_name.items():
+            for warning in backend.warnings():
+                if isinstance(warning, SettingError):
+                    warning = self._source.fault(str(warning), "backends", name, *warning.keys)
+                yield warning
+
     def for_api(self, api: str) -> Backend:
         return self.by_name[self._served.by[api].backend]
 

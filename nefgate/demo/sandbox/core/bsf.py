@@ -14,8 +14,10 @@ from nefgate.demo.sandbox.core.world import Subscriber, World
 
 def at_address(world: World, ipv4: str | None, ipv6: str | None, mac: str | None) -> list[Subscriber]:
     def has(ue: Subscriber) -> bool:
+        if ipv6 and ue.ipv6_prefix and world.open5gs:  # only the address that the UE was assigned
+            return ipaddress.IPv6Interface(ipv6).ip == ipaddress.IPv6Interface(ue.ipv6_prefix).ip
         if ipv6 and ue.ipv6_prefix:
-            return ipaddress.IPv6Network(ipv6).subnet_of(ipaddress.IPv6Network(ue.ipv6_prefix))
+            return ipaddress.IPv6Network(ipv6).subnet_of(ipaddress.IPv6Network(ue.ipv6_prefix, strict=False))
         return bool((ipv4 and ue.ipv4 == ipv4) or (mac and ue.mac == mac.lower()))
 
     return [ue for ue in world.subscribers if has(ue) and world.state(ue)["connected"]]

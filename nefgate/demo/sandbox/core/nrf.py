@@ -102,7 +102,9 @@ def profile_of(world: World, nf_type: str) -> Json:
         else {"nfServices": services}
     )
     return {
-        "nfInstanceId": str(uuid.uuid5(uuid.NAMESPACE_OID, nf_type)),
+        "nfInstanceId": world.pcf.instance
+        if nf_type == "PCF"
+        else str(uuid.uuid5(uuid.NAMESPACE_OID, nf_type)),
         "nfType": nf_type,
         "nfStatus": "REGISTERED",
         "ipv4Addresses": [endpoint(world)["ipv4Address"]],

@@ -1,6 +1,5 @@
 """The simulated PCF: application sessions and their events."""
 
-import secrets
 from typing import Any
 
 from starlette.requests import Request
@@ -8,13 +7,12 @@ from starlette.responses import JSONResponse, Response
 
 from nefgate.demo.sandbox.core.answers import error
 from nefgate.demo.sandbox.core.bsf import at_address
+from nefgate.demo.sandbox.core.pcf_habits import Refusal
 from nefgate.demo.sandbox.core.shelf import Json
 from nefgate.demo.sandbox.core.world import Subscriber, World
 from nefgate.files.patches import merge_patch
 
 USAGE = {"duration": 60, "totalVolume": 3_000_000, "downlinkVolume": 2_000_000, "uplinkVolume": 1_000_000}
-REFUSED_REFERENCE = "refused"
-"""Every other QoS reference is granted."""
 
 
 def _url(world: World, key: str) -> str:
@@ -30,37 +28,22 @@ async def create(world: World, request: Request) -> Response:
         ues = [ue for ue in ues if ue is world.subscribers[-1]]  # by address alone it finds only the last
     if not ues:
         return error(world, 404 if world.open5gs else 500, "PDU_SESSION_NOT_AVAILABLE")
-    if refusal := _refusal(world, ues[0], data):
-        return refusal
     if not (world.free5gc or world.open5gs):
         for key, session in world.sessions.items.items():
             if session["data"]["notifUri"] == data["notifUri"]:
                 return Response(status_code=303, headers={"location": _url(world, key)})
-    key = f"{ues[0].supi}-{secrets.randbelow(10**9)}" if world.free5gc else secrets.token_hex(8)
+    try:
+        key = world.pcf.create(ues[0].supi, data)
+    except Refusal as refusal:
+        return _refused(world, ues[0].supi, refusal)
     await world.sessions.put(key, {"supi": ues[0].supi, "data": data})
     world.background.spawn(report(world, key, "SUCCESSFUL_RESOURCES_ALLOCATION"))
     agreed = {"suppFeat": f"{int(data['suppFeat'], 16) & world.pcf_features:X}"}
     return JSONResponse({"ascReqData": data, "ascRespData": agreed}, 201, {"location": _url(world, key)})
 
 
-def _refusal(world: World, ue: Subscriber, data: Json) -> Response | None:
-    components = list(data.get("medComponents", {}).values())
-    about = f"[{ue.supi}] Refused by the simulated PCF"
-    if any(part.get("qosReference") == REFUSED_REFERENCE for part in components) and not world.free5gc:
-        return error(world, 403, "REQUESTED_SERVICE_NOT_AUTHORIZED", about)
-    if world.open5gs:
-        typed = ("AUDIO", "VIDEO", "CONTROL")
-        if not components or not all(
-            "qosReference" in part or part.get("medType") in typed for part in components
-        ):
-            return error(world, 400, "", about)
-    if (
-        world.free5gc
-        and "afRoutReq" in data
-        and not ({"dnn", "afAppId"} <= data.keys() and int(data["suppFeat"], 16) & 1)
-    ):
-        return error(world, 403, "REQUESTED_SERVICE_NOT_AUTHORIZED", about)
-    return None
+def _refused(world: World, supi: str, refusal: Refusal) -> Response:
+    return error(world, refusal.status, refusal.cause, f"[{supi}] Refused by the simulated PCF")
 
 
 async def session(world: World, request: Request) -> Response:
@@ -75,18 +58,18 @@ async def session(world: World, request: Request) -> Response:
         if world.free5gc
         else body.get("ascReqData", {})
     )
-    if world.open5gs and "medComponents" not in patch:
-        return error(world, 400, "", f"[{held['supi']}] No media component")
     data = merge_patch(held["data"], patch)
-    if (ue := world.find(held["supi"])) and (refusal := _refusal(world, ue, data)):
-        return refusal
+    try:
+        world.pcf.update(held["supi"], key, patch, data)
+    except Refusal as refusal:
+        return _refused(world, held["supi"], refusal)
     await world.sessions.put(key, held | {"data": data})
     return JSONResponse(body if world.open5gs else {"ascReqData": data})
 
 
 async def delete(world: World, request: Request) -> Response:
     key = request.path_params["id"]
-    if not await world.sessions.pop(key):
+    if not await _remove(world, key):
         return error(world, 404, "APPLICATION_SESSION_CONTEXT_NOT_FOUND")
     if b"USAGE_REPORT" in await request.body() and not world.open5gs:
         return JSONResponse({"evsNotif": _news(world, key, "USAGE_REPORT", {"usgRep": USAGE})})
@@ -110,14 +93,28 @@ def sessions_of(world: World, ue: Subscriber) -> dict[str, Json]:
 
 
 async def terminate(world: World, ue: Subscriber) -> list[int]:
-    """Asks each session's owner to delete it."""
-    suffix = "" if world.free5gc else "/terminate"
-    return [
-        await world.post(
-            data["notifUri"] + suffix, {"termCause": "PDU_SESSION_TERMINATION", "resUri": _url(world, key)}
-        )
-        for key, data in sessions_of(world, ue).items()
-    ]
+    """Tells each session's owner. An open core then removes the session; 3GPP leaves that to the owner."""
+    statuses = []
+    for key, data in sessions_of(world, ue).items():
+        url = data["notifUri"] + ("" if world.free5gc else "/terminate")
+        news = {"termCause": "PDU_SESSION_TERMINATION", "resUri": _url(world, key)}
+        statuses.append(await world.post(url, None if world.open5gs else news))
+        if world.open5gs or world.free5gc:
+            await _remove(world, key)
+    return statuses
+
+
+async def restart(world: World) -> None:
+    """The PCF forgets every session, and tells nobody."""
+    for key in list(world.sessions.items):
+        await world.sessions.pop(key)
+    world.pcf.restart()
+
+
+async def _remove(world: World, key: str) -> bool:
+    if held := await world.sessions.pop(key):
+        world.pcf.delete(held["supi"], key)
+    return held is not None
 
 
 async def tick(world: World, second: int) -> None:

@@ -10,6 +10,9 @@ from typing import Any
 import orjson
 
 from nefgate.common.background import Background
+from nefgate.demo.sandbox.core.pcf_free5gc import Free5gcHabits
+from nefgate.demo.sandbox.core.pcf_habits import Habits
+from nefgate.demo.sandbox.core.pcf_open5gs import Open5gsHabits
 from nefgate.demo.sandbox.core.shelf import Json, Shelf
 from nefgate.gateway.outbound import Client, OutboundError, Transport
 
@@ -54,6 +57,7 @@ class World:
     ) -> None:
         self.subscribers = list(subscribers)
         self.free5gc, self.open5gs = acts_as == "free5gc", acts_as == "open5gs"
+        self.pcf = Free5gcHabits() if self.free5gc else Open5gsHabits() if self.open5gs else Habits()
         self.tokens: dict[str, str] | None = {} if tokens else None
         """The scope of each access token given out; None if tokens are not checked."""
         self.url = ""
@@ -93,8 +97,9 @@ class World:
     async def post(self, url: str, document: Any) -> int:
         """A callback, as HTTP/2 with prior knowledge. Returns its status, or 0 if nobody answered."""
         try:
-            headers = {"content-type": "application/json"}
-            return (await self.client.request("POST", url, headers, orjson.dumps(document))).status
+            headers = {} if document is None else {"content-type": "application/json"}
+            body = None if document is None else orjson.dumps(document)
+            return (await self.client.request("POST", url, headers, body)).status
         except OutboundError:
             return 0
 

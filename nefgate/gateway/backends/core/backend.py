@@ -1,19 +1,22 @@
 """The plugin itself: it puts the parts together and runs their background work."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from starlette.routing import BaseRoute
 
 from nefgate.common.background import Background
 from nefgate.common.messages import Call, Reply
+from nefgate.files.errors import Fault, SettingError
 from nefgate.gateway.backends.contract import Backend, BackendContext
 from nefgate.gateway.backends.core.callbacks import Callbacks
 from nefgate.gateway.backends.core.coverage import check_options, unserved
 from nefgate.gateway.backends.core.dialects import APIS, UE_ID
+from nefgate.gateway.backends.core.holdings import Holdings
 from nefgate.gateway.backends.core.lifecycle import Lifecycle
 from nefgate.gateway.backends.core.operations import Operations
+from nefgate.gateway.backends.core.prober import Prober
 from nefgate.gateway.backends.core.procedures import ue_id
 from nefgate.gateway.backends.core.procedures.acknowledgements import Acknowledgements
 from nefgate.gateway.backends.core.procedures.base import Tools
@@ -24,12 +27,14 @@ from nefgate.gateway.backends.core.procedures.pfd import Pfds
 from nefgate.gateway.backends.core.procedures.qos import Qos
 from nefgate.gateway.backends.core.reconciler import Reconciler
 from nefgate.gateway.backends.core.records import Record, Records
+from nefgate.gateway.backends.core.replacement import Replacement
 from nefgate.gateway.backends.core.settings import CoreOptions
 from nefgate.gateway.backends.core.southbound.link import on_behalf_of
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.southbound.subscribers import Subscribers
 from nefgate.gateway.backends.core.southbound.udm import CoreUdm
 from nefgate.gateway.backends.core.values import Json
+from nefgate.gateway.backends.core.warnings import policy_warnings, setting_warnings
 from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.outbound.trace_context import carrying
 from nefgate.gateway.policy_source import PolicySource
@@ -79,8 +84,13 @@ class CoreBackend(Backend):
         self._procedures = {
             kind.api: kind(self._tools) for kind in (Influence, Qos, Chargeable, Monitoring, Pfds)
         }
-        self._reconciler = Reconciler(records, network, self._background, self._ended)
-        lifecycle = Lifecycle(records, network, self._reconciler)
+        holdings = Holdings(records, network)
+        replacement = Replacement(records, holdings, network.dialect)
+        self._reconciler = Reconciler(
+            records, network, holdings, replacement, self._background, ending=self._ending, ended=self._ended
+        )
+        self._prober = Prober(records, holdings, self._reconciler, options.session_check)
+        lifecycle = Lifecycle(records, holdings, replacement, self._reconciler, options.deadline)
         self._operations = {
             api: Operations(procedure, lifecycle, self._reconciler)
             for api, procedure in self._procedures.items()
@@ -88,6 +98,11 @@ class CoreBackend(Backend):
 
     def serves(self) -> Collection[str]:
         return [api for api in APIS if api not in self._unserved]
+
+    def warnings(self) -> Iterable[Fault | SettingError]:
+        apis = set(self.serves()).intersection(self.context.apis)
+        yield from setting_warnings(self.network, apis)
+        yield from policy_warnings(self.network, apis, self._tools.policies.current)
 
     async def handle(self, call: Call) -> Reply:
         with carrying(call.headers), on_behalf_of(call.af):
@@ -121,6 +136,7 @@ class CoreBackend(Backend):
             await nrf.start(self._store)
             self._background.every(0.5, nrf.keep_registered)
         self._background.every(1, self._reconciler.run)
+        self._background.every(1, self._prober.run)
         self._background.every(5, self._reconciler.count)
         self._background.every(600, self._tools.acknowledgements.sweep)
 
@@ -132,6 +148,9 @@ class CoreBackend(Backend):
 
     async def release(self, af: str) -> None:
         await self._tools.records.end_all(af)
+
+    async def _ending(self, record: Record) -> None:
+        await self._procedures[record.api].lost(record)
 
     async def _ended(self, record: Record, removal_answer: Json) -> None:
         """The resource is gone from the core, and not by a DELETE that the gateway saw succeed."""

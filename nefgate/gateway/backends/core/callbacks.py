@@ -39,7 +39,11 @@ class Callbacks:
         record = await self._tools.records.get(resource)
         if record is None or not hmac.compare_digest(secret.encode(), record.secret.encode()):
             raise unknown
-        body = parse(await read_body(request, self._limits))
+        content = await read_body(request, self._limits)
+        terminated = topic == "pcf"
+        body = {} if terminated and not content else parse(content)  # Open5GS sends no body with it
+        if terminated and self._tools.network.dialect.removes_terminated:
+            await self._tools.records.note_released(record)
         if record.intent and not record.placed:
             news = an_object(body)
             if name := id_in(news.get("resUri") or news.get("evSubsUri")):

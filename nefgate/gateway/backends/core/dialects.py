@@ -51,8 +51,33 @@ class Dialect:
     """Whether an update goes inside `ascReqData`."""
     patch_needs: tuple[str, ...] = ()
     """Members that an update must hold even if they have not changed."""
+    patch_needs_area: bool = False
+    """Whether an update of `afRoutReq` must hold `spVal`, if only an empty one."""
+    patchable_media: frozenset[str] | None = None
+    """The members of a media component that an update really changes. None: all, and `afAppId` too."""
+    shares_rules: bool = False
+    """Whether a UE's sessions for the same traffic share one PCC rule, which deleting either removes."""
+    shows_sessions: bool = True
+    """Whether a GET returns the session, and so shows whose it is."""
+    removes_terminated: bool = False
+    """Whether the PCF removes a session that it terminates, and must not be asked to."""
+    checks_dnn_and_slice: bool = True
+    """Whether the PCF looks for the UE's session only on the DNN and slice that it is given."""
+    needs_exact_ipv6: bool = False
+    """Whether a UE is found only by the IPv6 address that it was assigned, not by others of its prefix."""
     needs_flows: bool = False
     max_flows: int = 64
+    max_filters: int = 128
+    simple_filters: bool = False
+    """Whether a filter is read right only without `tosTC`, lists of ports and the like."""
+    adds_rate_per_filter: bool = False
+    """Whether a media component's bit rate is granted once for each filter in that direction."""
+    media_without_rates: frozenset[str] = frozenset()
+    """Media types whose bit rates are ignored."""
+    media_without_5qi: frozenset[str] = frozenset()
+    """Media types that are refused without a QoS reference."""
+    pcf_refusals: Mapping[int, str] = field(default_factory=dict)
+    """What the operator should look at when the PCF refuses a create with this status and no cause."""
     states_features: bool = True
     """Whether a feature missing from a PCF's or UDR's answer means that it ignored the request for it."""
     points_at_duplicates: bool = True
@@ -105,15 +130,24 @@ _NEWER_FEATURES = frozenset(
 DIALECTS = {
     "3gpp": Dialect(),
     "free5gc": Dialect(
-        unserved={MONITORING: "free5GC's UDM accepts event subscriptions but never reports"},
-        unsupported=_NEWER_MEMBERS | {"addrPreserInd"},
+        unserved={
+            MONITORING: "free5GC's UDM accepts event subscriptions but never reports",
+            CHARGEABLE: "free5GC's SMF does not offer sponsored data",
+        },
+        unsupported=_NEWER_MEMBERS | {"addrPreserInd", "sponsorInfo", "usageThreshold"},
         unsupported_features=_NEWER_FEATURES,
         http1_functions=frozenset({"bsf"}),
         translates_groups=False,
-        pcf_events=_COMMON_EVENTS,
+        pcf_events=_COMMON_EVENTS - {"USAGE_REPORT"},  # it counts usage only for a sponsor
         reads_qos_reference=False,
         routes_by_filter=False,
         wraps_patch=False,
+        patch_needs=("evSubsc",),  # an update without it ends the events
+        patch_needs_area=True,
+        patchable_media=frozenset(),  # an update drops a rule for an application, and leaves those for flows
+        shares_rules=True,
+        adds_rate_per_filter=True,
+        media_without_rates=frozenset({"DATA", "CONTROL", "TEXT", "MESSAGE", "OTHER"}),
         states_features=False,
         points_at_duplicates=False,
     ),
@@ -125,15 +159,30 @@ DIALECTS = {
             PFD: "Open5GS's UDR has no PFD data",
             UE_ID: "Open5GS's BSF does not say whose session it found",
         },
-        unsupported=_NEWER_MEMBERS | {"exterAppId", "sponsorInfo", "usageThreshold"},
+        unsupported=_NEWER_MEMBERS | {"exterAppId", "ipDomain", "sponsorInfo", "usageThreshold"},
         unsupported_features=_NEWER_FEATURES | {"AppId"},
         requester_type="AF",  # its NRF hides the PCF and BSF from a NEF
         issues_tokens=False,
         translates_groups=False,
         pcf_events=frozenset(),
         patch_needs=("medComponents",),
+        # For another 5QI it adds a second rule, and its SMF never takes a filter out of a rule.
+        patchable_media=frozenset({"marBwDl", "marBwUl", "mirBwDl", "mirBwUl"}),
+        shows_sessions=False,
+        removes_terminated=True,  # a delete at that moment can crash it
+        checks_dnn_and_slice=False,
+        needs_exact_ipv6=True,
         needs_flows=True,
         max_flows=8,  # it drops the rest without a word
+        max_filters=15,
+        simple_filters=True,
+        adds_rate_per_filter=True,
+        media_without_5qi=frozenset({"DATA", "APPLICATION", "TEXT", "MESSAGE", "OTHER"}),
+        pcf_refusals={
+            400: "a QoS profile needs a `reference`, unless its `media_type` is AUDIO, VIDEO or CONTROL",
+            403: "the profile's `reference` must be in the PCF's own `qos_profiles`, and the subscriber "
+            "needs a PCC rule with that 5QI on this DNN. The PCF's log says which is missing",
+        },
         states_features=False,
         points_at_duplicates=False,
     ),

@@ -7,7 +7,6 @@ Every change takes three steps:
 3. Store the outcome. Only then does the AF get its answer.
 """
 
-import asyncio
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,16 +14,14 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from nefgate.common.problems import Problem
+from nefgate.gateway.backends.core.deadline import MARGIN_SECONDS, Deadline
+from nefgate.gateway.backends.core.holdings import Holdings
 from nefgate.gateway.backends.core.reconciler import Reconciler
-from nefgate.gateway.backends.core.records import Pieces, Record, Records, State, applications_of
+from nefgate.gateway.backends.core.records import Pieces, Record, Records, State, applications_of, not_found
+from nefgate.gateway.backends.core.replacement import SESSION, SPARE, Replacement
 from nefgate.gateway.backends.core.southbound.errors import SouthboundError
-from nefgate.gateway.backends.core.southbound.network import Network
-from nefgate.gateway.backends.core.southbound.pieces import remove, write
 from nefgate.gateway.backends.core.values import Json
-from nefgate.gateway.outbound import OutboundError
 from nefgate.gateway.state.store import StoreError
-
-MARGIN_SECONDS = 1
 
 Check = Callable[[Json], object]
 """Looks at the core's answer, and raises a `Problem` to have the change undone."""
@@ -40,32 +37,34 @@ class Plan:
     expires: float | None = None
 
 
-def not_found() -> Problem:
-    return Problem(404, "RESOURCE_NOT_FOUND", "There is no such resource. It may have expired or been ended.")
-
-
 class Lifecycle:
     """The caller of `update` and `delete` holds the resource's lock."""
 
-    def __init__(self, records: Records, network: Network, reconciler: Reconciler) -> None:
+    def __init__(
+        self,
+        records: Records,
+        holdings: Holdings,
+        replacement: Replacement,
+        reconciler: Reconciler,
+        seconds: float,
+    ) -> None:
+        """`seconds` is the time for all of one request's calls to the core."""
         self._records = records
-        self._network = network
+        self._holdings = holdings
+        self._replacement = replacement
         self._reconciler = reconciler
-
-    def _deadline(self) -> tuple[float, float]:
-        """When we stop calling the core (by the loop's clock), and when the reconciler may begin (Unix)."""
-        seconds = self._network.options.deadline
-        return asyncio.get_running_loop().time() + seconds, time.time() + seconds + MARGIN_SECONDS
+        self._seconds = seconds
 
     async def create(self, record: Record, plan: Plan, check: Check) -> Json:
         """Returns the core's answer."""
-        deadline, record.due = self._deadline()
+        deadline = Deadline(self._seconds)
+        record.due = deadline.due
         record.document, record.facts, record.intent = plan.document, plan.facts, plan.pieces
         await self._records.add(record, applications_of(plan.pieces))
         touched: Pieces = {}
         all_written = False
         try:
-            answer = await self._apply({}, plan.pieces, touched, deadline)
+            answer = await self._apply(record, {}, plan.pieces, touched, deadline)
             all_written = True
             check(answer)
             if not await self._records.activate(record, touched, plan.expires):
@@ -96,25 +95,27 @@ class Lifecycle:
             # then see a resource that the core no longer has.
             self._records.store.retries.add("the removal of a resource from the core", mark_removing)
         if maybe_applied:
-            self._reconciler.remove_soon([piece for piece in touched.values() if piece.addressable])
+            self._reconciler.remove_soon(record, [piece for piece in touched.values() if piece.addressable])
             return
         # Remove the pieces now. The reconciler could not do it while the store is failing.
         with suppress(SouthboundError, StoreError):
             for piece in touched.values():
-                await remove(self._network, piece)
+                await self._holdings.remove_fresh(record, piece)
             await self._records.drop(record)
 
     async def update(self, record: Record, plan: Plan, check: Check) -> Json:
         if record.intent:
             await self._reconciler.roll_back(record)
         old = record.placed
-        deadline, due = self._deadline()
+        deadline = Deadline(self._seconds)
+        if self._replacement.needed(old, plan.pieces):
+            return await self._replace(record, plan, check, deadline)
         # Reserve the old and the new application ids. Nobody may take an old one until its PFDs are gone.
         reserved = applications_of(old | plan.pieces)
-        await self._change(record, intent=plan.pieces, due=due, holds=reserved or None)
+        await self._change(record, intent=plan.pieces, due=deadline.due, holds=reserved or None)
         touched: Pieces = {}
         try:
-            answer = await self._apply(old, plan.pieces, touched, deadline)
+            answer = await self._apply(record, old, plan.pieces, touched, deadline)
             check(answer)
         except Problem as problem:
             await self._undo_update(record, touched, problem)
@@ -131,13 +132,31 @@ class Lifecycle:
         )
         return answer
 
+    async def _replace(self, record: Record, plan: Plan, check: Check, deadline: Deadline) -> Json:
+        old = record.placed[SESSION]
+        try:
+            new, answer = await self._replacement.create(record, plan.pieces[SESSION], deadline)
+            check(answer)
+        except Problem as problem:
+            await self._undo_update(record, {}, problem)
+            raise
+        # The update is done with this write. If the old session is still there, it becomes the spare one.
+        placed = {SESSION: new}
+        intent = placed | {SPARE: old} if SESSION in record.intent else placed
+        await self._change(record, document=plan.document, facts=plan.facts, placed=placed, intent=intent)
+        with suppress(Problem):  # the reconciler tries again at `record.due`
+            await self._reconciler.roll_back(record)
+        return answer
+
     async def _undo_update(self, record: Record, touched: Pieces, problem: Problem) -> None:
         error = problem if isinstance(problem, SouthboundError) else None
         with suppress(Problem):  # if this fails too, the reconciler rolls back at `record.due`
             if error and error.status == 404:
-                await self._records.end(record)  # the core has lost the resource; the AF must create another
+                await self._reconciler.end(record)  # the core has lost it; the AF must create another
             elif error and error.may_still_arrive:
                 return  # an undo could overtake our write, so the reconciler undoes it at `record.due`
+            elif SPARE in record.intent:
+                await self._reconciler.roll_back(record)
             elif touched:
                 # Roll back only the pieces that we changed. The core would refuse the others again.
                 untouched = {key: piece for key, piece in record.placed.items() if key not in touched}
@@ -149,12 +168,12 @@ class Lifecycle:
 
     async def delete(self, record: Record) -> Json:
         """Returns the core's answer to the removal, which may hold a usage report."""
-        deadline, due = self._deadline()
+        deadline = Deadline(self._seconds)
         previous_due = record.due
-        await self._change(record, state=State.REMOVING, due=due)
+        await self._change(record, state=State.REMOVING, due=deadline.due)
         touched: Pieces = {}
         try:
-            answer = await self._apply(record.intent | record.placed, {}, touched, deadline)
+            answer = await self._apply(record, record.intent | record.placed, {}, touched, deadline)
         except SouthboundError as error:
             # `touched` also lists the piece that failed, if the core may have acted on it.
             pieces_removed = len(touched) - 1 if error.maybe_applied else len(touched)
@@ -170,7 +189,9 @@ class Lifecycle:
         if not await self._records.change(record, State.ACTIVE, holds=holds, **values):
             raise not_found()
 
-    async def _apply(self, old: Pieces, new: Pieces, touched: Pieces, deadline: float) -> Json:
+    async def _apply(
+        self, record: Record, old: Pieces, new: Pieces, touched: Pieces, deadline: Deadline
+    ) -> Json:
         """Make the core hold `new` in place of `old`, and return its last answer.
 
         Every piece that the core acted on, or may have, is added to `touched`, even if this raises.
@@ -182,15 +203,11 @@ class Lifecycle:
                 continue
             touched[key] = piece
             try:
-                async with asyncio.timeout_at(deadline):
+                async with deadline.enforced():
                     if key in new:
-                        touched[key], answer = await write(self._network, piece, old.get(key))
+                        touched[key], answer = await self._holdings.write(record, piece, old.get(key))
                     else:
-                        answer = await remove(self._network, piece)
-            except TimeoutError:
-                raise SouthboundError(
-                    OutboundError("timeout", "past the deadline").problem(), maybe_applied=True
-                ) from None
+                        answer = await self._holdings.remove(record, piece)
             except SouthboundError as error:
                 if not error.maybe_applied:
                     del touched[key]

@@ -8,7 +8,7 @@ from urllib.parse import parse_qs
 from nefgate.common.messages import Call, Reply
 from nefgate.common.problems import Problem
 from nefgate.files.patches import merge_patch
-from nefgate.gateway.backends.core.lifecycle import Lifecycle, not_found
+from nefgate.gateway.backends.core.lifecycle import Lifecycle
 from nefgate.gateway.backends.core.procedures.base import Procedure
 from nefgate.gateway.backends.core.procedures.members import (
     allow_only,
@@ -18,7 +18,7 @@ from nefgate.gateway.backends.core.procedures.members import (
 )
 from nefgate.gateway.backends.core.procedures.patches import apply_steps
 from nefgate.gateway.backends.core.reconciler import Reconciler
-from nefgate.gateway.backends.core.records import Record
+from nefgate.gateway.backends.core.records import Record, not_found
 from nefgate.gateway.backends.core.values import Json
 
 MAX_LISTED = 10_000

@@ -11,10 +11,13 @@ from prometheus_client import Counter, Gauge
 
 from nefgate.common.background import Background
 from nefgate.common.problems import Problem
+from nefgate.gateway.backends.core.deadline import Deadline
+from nefgate.gateway.backends.core.holdings import Holdings
 from nefgate.gateway.backends.core.records import Record, Records, State, applications_of
+from nefgate.gateway.backends.core.replacement import SPARE, Replacement
 from nefgate.gateway.backends.core.southbound.errors import SouthboundError
 from nefgate.gateway.backends.core.southbound.network import Network
-from nefgate.gateway.backends.core.southbound.pieces import Piece, find_session_id, remove, write
+from nefgate.gateway.backends.core.southbound.pieces import Piece, find_session_id
 from nefgate.gateway.backends.core.values import Json
 from nefgate.gateway.state.store import LockBusy
 
@@ -47,12 +50,20 @@ class Reconciler:
         self,
         records: Records,
         network: Network,
+        holdings: Holdings,
+        replacement: Replacement,
         background: Background,
+        *,
+        ending: Callable[[Record], Awaitable[None]],
         ended: Callable[[Record, Json], Awaitable[None]],
     ) -> None:
+        """`ending` tells the AF that we end its resource. `ended` follows once the core is rid of it."""
         self._records = records
         self._network = network
+        self._holdings = holdings
+        self._replacement = replacement
         self._background = background
+        self._ending = ending
         self._ended = ended
         self.unsettled: dict[str, int] = {}
 
@@ -95,13 +106,17 @@ class Reconciler:
             return "postponed"
         removal_answer: Json = {}
         lost = False
-        for piece in (record.intent | record.placed).values():
+        pieces = {} if "released" in record.progress else record.intent | record.placed
+        for key, piece in pieces.items():
+            if key == SPARE:
+                await self._holdings.remove(record, piece)
+                continue
             if not piece.addressable:
                 piece = replace(
                     piece, id=record.id_from_callback or await find_session_id(self._network, piece)
                 )
             if piece.addressable:
-                removal_answer = await remove(self._network, piece)
+                removal_answer = await self._holdings.remove(record, piece)
             else:
                 lost = True
         await self._ended(record, removal_answer)
@@ -123,22 +138,34 @@ class Reconciler:
 
     async def roll_back(self, record: Record) -> None:
         """Undo an unfinished update: make the core hold `placed` again, whatever it took of `intent`."""
+        try:
+            if SPARE in record.intent:
+                await self._replacement.settle(record, Deadline(self._network.options.deadline))
+            else:
+                await self._restore(record)
+        except SouthboundError as error:
+            if error.status >= 500:
+                raise
+            # We neither know what the core holds nor can restore it, so we end the resource.
+            log.warning("the core refused to restore %s/%s, so it is ended", record.api, record.id)
+            await self.end(record)
+        else:
+            await self.clear_intent(record)
+
+    async def _restore(self, record: Record) -> None:
         pieces = record.placed | record.intent if record.intent else {}
         for key, intended in pieces.items():
             original = record.placed.get(key)
             if original is None:  # the update added this piece
-                await remove(self._network, intended)
+                await self._holdings.remove(record, intended)
             elif key not in record.intent or intended.body != original.body:  # it removed or changed it
-                try:
-                    await write(self._network, original, replace(intended, id=original.id))
-                except SouthboundError as error:
-                    if error.status >= 500:
-                        raise
-                    # We neither know what the core holds nor can restore it, so we end the resource.
-                    log.warning("the core refused to restore %s/%s, so it is ended", record.api, record.id)
-                    await self._records.end(record)
-                    return
-        await self.clear_intent(record)
+                await self._holdings.write(record, original, replace(original, body=intended.body))
+
+    async def end(self, record: Record) -> None:
+        """End a resource that the core has lost or cannot restore, and tell its AF."""
+        await self._ending(record)  # first, so that a failure or a crash here leads to another try
+        await self._records.end(record)
+        CLEANUPS.labels("ended").inc()
 
     async def clear_intent(self, record: Record) -> None:
         holds = applications_of(record.placed) or None
@@ -146,13 +173,13 @@ class Reconciler:
             record, State.ACTIVE, holds=holds, intent={}, due=record.expires, attempts=0
         )
 
-    def remove_soon(self, pieces: Sequence[Piece]) -> None:
+    def remove_soon(self, record: Record, pieces: Sequence[Piece]) -> None:
         """Try to remove pieces in the background. If that fails, `run` removes them when they are due."""
 
         async def work() -> None:
-            with suppress(SouthboundError):
+            with suppress(Problem):
                 for piece in pieces:
-                    await remove(self._network, piece)
+                    await self._holdings.remove(record, piece)
 
         if pieces and len(self._background) < MAX_BACKGROUND_REMOVALS:
             self._background.spawn(work())

@@ -11,6 +11,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, delete, func, or_, select
 
 from nefgate.common.problems import Problem
+from nefgate.gateway.backends.core.ids import Ids
 from nefgate.gateway.backends.core.southbound.pieces import Kind, Piece
 from nefgate.gateway.backends.core.tables import applications, resources
 from nefgate.gateway.backends.core.values import Json
@@ -66,6 +67,10 @@ def applications_of(pieces: Pieces) -> list[str]:
     return [piece.body["applicationId"] for piece in pieces.values() if "applicationId" in piece.body]
 
 
+def not_found() -> Problem:
+    return Problem(404, "RESOURCE_NOT_FOUND", "There is no such resource. It may have expired or been ended.")
+
+
 def duplicated(names: Iterable[tuple[str, str]] = ()) -> Problem:
     return Problem(
         409,
@@ -81,6 +86,7 @@ class Records:
     def __init__(self, store: Store, backend: str) -> None:
         self.store = store
         self.backend = backend
+        self.ids = Ids(store, backend)
 
     async def add(self, record: Record, holds: Sequence[str]) -> None:
         row = _encode({name: getattr(record, name) for name in Record.__slots__}) | {"backend": self.backend}
@@ -102,11 +108,17 @@ class Records:
         """
         statement = resources.update().where(column.id == record.id, column.state.in_(states))
         row = _encode(values)
+        pieces = [
+            *values.get("placed", record.placed).values(),
+            *values.get("intent", record.intent).values(),
+        ]
 
         def work(db: Connection) -> bool:
             changed = db.execute(statement, row).rowcount == 1
             if changed and holds is not None:
                 self._reserve(db, record.id, holds)
+            if changed and ("placed" in values or "intent" in values):
+                self.ids.keep(db, record.id, pieces)
             return changed
 
         if changed := await self.store.run(work):
@@ -129,13 +141,21 @@ class Records:
         values = _encode({"document": record.document, "facts": record.facts, "placed": placed, "intent": {}})
         statement = resources.update().where(column.id == record.id, column.state == State.CREATING)
         statement = statement.values(**values, state=State.ACTIVE, expires=until, due=until)
-        if done := await self.store.run(lambda db: db.execute(statement).rowcount == 1):
+
+        def work(db: Connection) -> bool:
+            activated = db.execute(statement).rowcount == 1
+            if activated and any(piece.id for piece in placed.values()):
+                self.ids.keep(db, record.id, placed.values())
+            return activated
+
+        if done := await self.store.run(work):
             record.state, record.placed, record.intent = State.ACTIVE, placed, {}
         return done
 
     async def drop(self, record: Record) -> None:
         def work(db: Connection) -> None:
             db.execute(delete(applications).where(applications.c.resource == record.id))
+            self.ids.drop(db, record.id)
             db.execute(delete(resources).where(column.id == record.id))
 
         await self.store.run(work)
@@ -175,6 +195,20 @@ class Records:
             db.execute(mine.where(column.state == State.LOST).values(due=time.time()))
 
         await self.store.run(work)
+
+    async def note_released(self, record: Record) -> None:
+        """The PCF has removed the resource's sessions by itself, so none of them may be deleted."""
+        await self.change(record, *State, progress=record.progress | {"released": True})
+        await self.change(record, State.LOST, due=time.time())
+
+    async def forgotten(self, record: Record, piece: Piece) -> bool:
+        """Whether we know, without asking the core, that the piece's id no longer means this piece."""
+
+        def work(db: Connection) -> bool:
+            progress = db.scalar(select(column.progress).where(column.id == record.id)) or {}
+            return "released" in progress or self.ids.given_out_again(db, record.id, piece)
+
+        return await self.store.read(work)
 
     async def end_all(self, af: str) -> None:
         mine = (column.backend == self.backend, column.af == af)

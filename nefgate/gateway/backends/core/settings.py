@@ -130,6 +130,8 @@ class CoreOptions(Section):
     """Home networks as `MCC-MNC`. Traffic influence takes a `plmnId` only if it is one of them."""
     deadline: Seconds = 15
     """Seconds for all of one request's changes in the core. Clean-up after a crash waits as long."""
+    session_check: Seconds = 30
+    """Seconds between asking a PCF whether it still has a session. A lost one ends its resource."""
     default_dnn: str | None = None
     """For traffic influence that names no UE address, no `dnn` and no known `afServiceId`."""
     default_slice: Slice | None = None

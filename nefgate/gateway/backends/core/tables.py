@@ -1,6 +1,6 @@
 """What the `core` backend keeps in the state store."""
 
-from sqlalchemy import JSON, Column, Double, Index, Integer, Table, Text
+from sqlalchemy import JSON, Boolean, Column, Double, Index, Integer, Table, Text
 
 from nefgate.gateway.state.store import metadata
 
@@ -25,6 +25,19 @@ resources = Table(
     Column("attempts", Integer, nullable=False),
     Index("core_resources_by_af", "backend", "af", "api", "created"),
     Index("core_resources_by_due", "backend", "due"),
+)
+
+# The ids in each resource's `placed` and `intent`, so that one which is given out again can be found.
+ids = Table(
+    "core_ids",
+    metadata,
+    Column("resource", Text, primary_key=True),
+    Column("url", Text, primary_key=True),
+    Column("backend", Text, nullable=False),
+    Column("forgotten", Boolean, nullable=False),
+    Column("checked", Double),  # when the core was last asked about it; null if it cannot be asked
+    Index("core_ids_by_url", "backend", "url"),
+    Index("core_ids_by_check", "backend", "checked"),
 )
 
 # The UDR keeps PFDs by application id alone, so whose they are is known only here.

@@ -118,6 +118,9 @@ class Procedure:
         """A callback from the core. Raise a 503 to have it sent again."""
         raise Problem(404, "RESOURCE_NOT_FOUND", "This resource takes no such callback.")
 
+    async def lost(self, record: Record) -> None:
+        """The core no longer has the resource. Tell the AF, if the API has an event for that."""
+
     def last_report(self, record: Record, answer: Json) -> Json | None:
         """What the core's answer to a removal has for the AF."""
         return None

@@ -36,7 +36,7 @@ class Chargeable(UserPlaneProcedure):
     features: ClassVar = {"EthChgParty_5G": 3, "MacAddressRange_5G": 4, "AppId": 5}
 
     async def plan(self, call: Call, record: Record, document: Json) -> Plan:
-        flows = subcomponents(document, "flowInfo", "ethFlowInfo", self.dialect.max_flows)
+        flows = subcomponents(document, "flowInfo", "ethFlowInfo", self.dialect)
         if not flows and "exterAppId" not in document:
             raise invalid(
                 "/flowInfo", "is required, unless ethFlowInfo or exterAppId says which traffic is meant"

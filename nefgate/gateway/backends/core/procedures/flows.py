@@ -6,11 +6,13 @@ names, it reaches no other subscriber.
 
 from typing import Any
 
+from nefgate.gateway.backends.core.dialects import Dialect
+from nefgate.gateway.backends.core.procedures.filters import plain_rule
 from nefgate.gateway.backends.core.procedures.members import invalid, unsupported
 from nefgate.gateway.backends.core.values import Json, pick, pointer
 
 
-def ip_flows(document: Json, member: str) -> list[Json]:
+def ip_flows(document: Json, member: str, dialect: Dialect) -> list[Json]:
     flows: dict[int, Json] = {}
     for index, flow in enumerate(document.get(member, ())):
         if not flow.get("flowDescriptions"):
@@ -18,24 +20,33 @@ def ip_flows(document: Json, member: str) -> list[Json]:
             raise invalid(pointer(member, index, "flowDescriptions"), "must hold one or two rules")
         if flow["flowId"] in flows:
             raise invalid(pointer(member, index, "flowId"), "is used by another flow")
-        flows[flow["flowId"]] = pick(flow, "flowId", "tosTC", "flowDescriptions")
+        if flow.get("tosTC") and dialect.simple_filters:
+            raise unsupported([pointer(member, index, "tosTC")])
+        rules = [
+            plain_rule(rule, pointer(member, index, "flowDescriptions", number), dialect)
+            for number, rule in enumerate(flow["flowDescriptions"])
+        ]
+        flows[flow["flowId"]] = pick(flow, "flowId", "tosTC") | {"flowDescriptions": rules}
     return list(flows.values())
 
 
-def subcomponents(document: Json, ip_member: str, ethernet_member: str, limit: int) -> Json:
+def subcomponents(document: Json, ip_member: str, ethernet_member: str, dialect: Dialect) -> Json:
     """The PCF's `medSubComps`."""
     parts = [
         pick(flow, fNum="flowId", fDescs="flowDescriptions", tosTrCl="tosTC")
-        for flow in ip_flows(document, ip_member)
+        for flow in ip_flows(document, ip_member, dialect)
     ]
     ethernet = document.get(ethernet_member, ())
     if parts and ethernet:
         raise invalid(pointer(ethernet_member), f"cannot be combined with {ip_member}")
     parts += [{"fNum": number, "ethfDescs": [flow]} for number, flow in enumerate(ethernet, 1)]
-    if len(parts) > limit:
+    if len(parts) > (limit := dialect.max_flows):
         raise unsupported(
             [pointer(ethernet_member if ethernet else ip_member)], f"may hold {limit} flows at most"
         )
+    if sum(len(part.get("fDescs", ())) for part in parts) > dialect.max_filters:
+        reason = f"may hold {dialect.max_filters} rules at most, in all flowDescriptions together"
+        raise unsupported([pointer(ip_member)], reason)
     return {str(part["fNum"]): part for part in parts}
 
 

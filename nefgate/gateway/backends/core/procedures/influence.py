@@ -149,7 +149,7 @@ class Influence(SessionProcedure):
             }
         chains = pick(document, *_CHAINS)
         request_data = {"afRoutReq": routing} | present(afSfcReq=chains and chains | present(spVal=where))
-        if flows := subcomponents(document, "trafficFilters", "ethTrafficFilters", self.dialect.max_flows):
+        if flows := subcomponents(document, "trafficFilters", "ethTrafficFilters", self.dialect):
             # At the top, the requirement would hold for all of the session's traffic.
             return {"medComponents": {"1": {"medCompN": 1, "medSubComps": flows} | request_data}}
         return request_data
@@ -163,7 +163,7 @@ class Influence(SessionProcedure):
             categories.append(self.options.subscriber_categories[name])
         same = ("afAppId", "appReloInd", "trafficRoutes", "tempValidities", *_RELOCATION, *_CHAINS)
         data = pick(document, *same, traffCorreInd="tfcCorrInd") | present(
-            trafficFilters=ip_flows(document, "trafficFilters"),
+            trafficFilters=ip_flows(document, "trafficFilters", self.dialect),
             ethTrafficFilters=document.get("ethTrafficFilters"),
             nwAreaInfo=present(tais=areas),
             subscriberCatList=categories,

@@ -7,6 +7,7 @@ from nefgate.common.messages import Call
 from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.dialects import QOS
 from nefgate.gateway.backends.core.lifecycle import Plan
+from nefgate.gateway.backends.core.procedures.bit_rates import bit_rates, ignores_rates
 from nefgate.gateway.backends.core.procedures.features import Pcf, in_use
 from nefgate.gateway.backends.core.procedures.flows import mac_ranges, subcomponents
 from nefgate.gateway.backends.core.procedures.members import (
@@ -84,12 +85,14 @@ class Qos(UserPlaneProcedure):
         )
 
     def _component(self, document: Json) -> Json:
-        flows = subcomponents(document, "flowInfo", "ethFlowInfo", self.dialect.max_flows)
+        flows = subcomponents(document, "flowInfo", "ethFlowInfo", self.dialect)
         if not flows and (self.dialect.needs_flows or "exterAppId" not in document):
             raise invalid("/flowInfo", "is required to say which traffic is meant")
         if not document.get("qosReference"):
             raise invalid("/qosReference", "is required")
         profile = self._profile(document["qosReference"], "/qosReference")
+        if ignores_rates(profile, self.dialect):
+            raise unsupported(["/qosReference"], "has a bit rate that this network would not apply")
         alternatives = []
         for index, name in enumerate(document.get("altQoSReferences", ())):
             where = pointer("altQoSReferences", index)
@@ -106,10 +109,7 @@ class Qos(UserPlaneProcedure):
             altSerReqs=alternatives,
             disUeNotif=document.get("disUeNotif") or None,
             medType=profile.media_type,
-            marBwUl=profile.max_uplink,
-            marBwDl=profile.max_downlink,
-            mirBwUl=profile.min_uplink,
-            mirBwDl=profile.min_downlink,
+            **bit_rates(profile, flows, self.dialect),
         )
 
     def _profile(self, name: str, where: str) -> QosProfile:

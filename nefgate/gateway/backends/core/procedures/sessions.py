@@ -14,8 +14,29 @@ from nefgate.gateway.backends.core.procedures.base import Procedure
 from nefgate.gateway.backends.core.procedures.features import Pcf, offer, require
 from nefgate.gateway.backends.core.procedures.members import invalid, one_of, refuse, unchangeable
 from nefgate.gateway.backends.core.records import Record
+from nefgate.gateway.backends.core.southbound.bsf import Session
+from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.southbound.pieces import Kind, Piece
 from nefgate.gateway.backends.core.values import Json, an_object, objects, pick, pointer
+from nefgate.policies.model import Terms
+
+
+def _goes_by_address_alone(network: Network) -> bool:
+    """Whether nobody would notice that a session is on another DNN or slice than the request says."""
+    return not network.dialect.checks_dnn_and_slice and not network.bindings.available
+
+
+def unverifiable_limit(network: Network, terms: Terms, api: str) -> tuple[str, int] | None:
+    """The place and line of a limit on an AF's DNNs or slices that cannot be checked on this core."""
+    if not _goes_by_address_alone(network):
+        return None
+    for key in ("dnns", "slices"):
+        if key in terms.keys and not terms.keys[key].shadow:
+            return terms.place(key)
+        for rule in terms.deny:
+            if not rule.shadow and rule.covers_api(api) and getattr(rule.written, key, None):
+                return rule.name, rule.line
+    return None
 
 
 class SessionProcedure(Procedure):
@@ -31,7 +52,7 @@ class SessionProcedure(Procedure):
             require(self.needed(document), record.facts.get("features"))
             return Piece(Kind.SESSION, old.path, record.facts["session"] | request_data, old.root)
         ue = self._ue(document)
-        found = await self.tools.session_of(call, ue)
+        found = await self._find(call, document, ue)
         # With the SUPI, a PCF cannot pick another subscriber who has the same address.
         known = pick(found.binding, "supi", "dnn", "ipDomain", sliceInfo="snssai")
         record.facts["session"] = (
@@ -39,6 +60,27 @@ class SessionProcedure(Procedure):
         )
         root = found.pcf or await self.network.policy.root()
         return Piece(Kind.SESSION, "/app-sessions", record.facts["session"] | request_data, root)
+
+    async def _find(self, call: Call, document: Json, ue: Json) -> Session:
+        if unverifiable_limit(self.network, self.tools.af(call.af).terms, self.api):
+            raise Problem(
+                403,
+                "POLICY_NOT_CHECKABLE",
+                "The policy limits this AF by DNN or slice, and this network cannot say which a session "
+                "is on. Ask the operator.",
+            )
+        if _goes_by_address_alone(self.network):
+            refuse(document, ["dnn", "snssai"], "cannot be checked: this network goes by the address alone")
+        try:
+            return await self.tools.session_of(call, ue)
+        except Problem as problem:
+            if problem.status == 404 and "ueIpv6" in ue and self.dialect.needs_exact_ipv6:
+                detail = (
+                    "No PDU session has this UE address. This network knows only the IPv6 address that it "
+                    "assigned to the UE, and no other of its prefix."
+                )
+                raise Problem(404, problem.cause, detail) from None
+            raise
 
     def _offer(self) -> str:
         """All features at once, since an update cannot add one. The open cores know none of the later."""

@@ -47,10 +47,13 @@ class UserPlaneProcedure(SessionProcedure):
 
     async def reported(self, record: Record, topic: str, body: Any) -> None:
         if topic == "pcf":
-            await self.notify(record, self._notification(record, [{"event": TERMINATION}]))
+            await self.lost(record)
             await self.tools.records.end(record)
         elif notification := self._translate(record, an_object(body)):
             await self.notify(record, notification)
+
+    async def lost(self, record: Record) -> None:
+        await self.notify(record, self._notification(record, [{"event": TERMINATION}]))
 
     async def reply(self, record: Record, plan: Plan, answer: Json, status: int) -> Reply:
         # Events that the PCF already knows of come in its answer, and in no callback.

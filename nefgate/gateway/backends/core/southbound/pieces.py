@@ -1,5 +1,6 @@
 """The things that a resource puts into the core, and how each is written and removed."""
 
+import logging
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
@@ -18,6 +19,8 @@ from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.southbound.session_patch import lasting, session_patch
 from nefgate.gateway.backends.core.values import Json, an_object
 
+log = logging.getLogger(__name__)
+
 
 class Kind(StrEnum):
     DATA = "data"  # in the UDR, at a path that we choose
@@ -35,6 +38,8 @@ class Piece:
     """The URL of the PCF or UDM that holds it, if later calls must go to that same instance."""
     id: str | None = field(default=None, repr=False)
     """Percent-encoded, as the core gave it."""
+    instances: list[str] = field(default_factory=list)
+    """The NF instance ids that the NRF listed at `root` when it was made, where we need them."""
 
     @property
     def addressable(self) -> bool:
@@ -90,9 +95,14 @@ async def _create(network: Network, piece: Piece, also: tuple[int, ...] = ()) ->
             "POST", piece.path, piece.body, root=piece.root, missing=no_subscriber()
         )
     body = {"ascReqData": piece.body}
-    return await network.policy.call(
-        "POST", piece.path, body, root=piece.root, missing=no_session(), also=also
-    )
+    try:
+        return await network.policy.call(
+            "POST", piece.path, body, root=piece.root, missing=no_session(), also=also
+        )
+    except SouthboundError as error:
+        if advice := network.dialect.pcf_refusals.get(error.core_status or 0):
+            log.warning("the PCF refused a session with %d: %s", error.core_status, advice)
+        raise
 
 
 async def remove(network: Network, piece: Piece) -> Json:

@@ -41,10 +41,27 @@ _LEFT = frozenset(
 _MAPS = frozenset({"medComponents", "medSubComps"})
 
 
+def can_patch(old: Json, new: Json, dialect: Dialect) -> bool:
+    """Whether this PCF would carry out the patch. If not, the session must be replaced."""
+    if (patchable := dialect.patchable_media) is None:
+        return True
+
+    def rest(body: Json) -> list[Json]:
+        # Only their values may change: a member that comes or goes is still a difference.
+        return [
+            {name: None if name in patchable else value for name, value in component.items()}
+            for component in body.get("medComponents", {}).values()
+        ]
+
+    return old.get("afAppId") == new.get("afAppId") and rest(old) == rest(new)
+
+
 def session_patch(old: Json, new: Json, dialect: Dialect) -> Json:
     """It gives the same result whether the PCF holds `old` or `new`, so it can undo any update."""
     changed = [name for name in _UPDATABLE if old.get(name) != new.get(name) or name in dialect.patch_needs]
     patch = _overwrite(*({name: body[name] for name in changed if name in body} for body in (old, new)))
+    if dialect.patch_needs_area and patch.get("afRoutReq"):
+        patch["afRoutReq"]["spVal"] = patch["afRoutReq"].get("spVal") or {}
     return {"ascReqData": patch} if dialect.wraps_patch else patch
 
 
