@@ -10,7 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from nefgate.gateway.identities.sheets.loading import SheetFile
+from nefgate.files.sheets.loading import SheetFile
 
 STYLES = {
     "clean": ("supi,msisdn,external_id\n", "imsi-00101{0:010},4917{0:08},device-{0}@iot.example\n", "utf-8"),

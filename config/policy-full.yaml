@@ -21,7 +21,7 @@ afs:
     invokers: [INV42, INV43]
     profile: partner                    # each key below replaces the profile's; deny rules add up
     ues: [msisdn-4917*, extid-*@video.example, extgroupid-fleet@video.example, 10.70.0.0/16]
-    qos_references: [video-hd, video-sd]
+    qos_references: [video-hd, video-sd]  # with `ues`, also ues_from: ues.csv, for a long list in a file
     services:                           # the AF sends the afServiceId; the gateway fills in the rest
       live-video: {dnn: edge, slice: 1-0a0b0c}
     callbacks: ["https://*.video.example/"]

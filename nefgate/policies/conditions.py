@@ -93,6 +93,9 @@ class Switch(Condition):
     """What an AF gains when the key is set to `allows_when`, in the words of `diff`."""
 
 
+_UE = Refusal(
+    "UE_NOT_ALLOWED", "Name only UEs, groups and addresses that the operator has granted to this AF."
+)
 _CALLBACK = Refusal(
     "CALLBACK_NOT_ALLOWED", "Give a plain http(s) URL under one that the operator has approved for this AF."
 )
@@ -109,13 +112,13 @@ _ROWS = (
     Condition(
         key="ues",
         about=About.CONTENT,
-        refusal=Refusal(
-            "UE_NOT_ALLOWED", "Name only UEs, groups and addresses that the operator has granted to this AF."
-        ),
+        refusal=_UE,
         in_deny_rule=True,
         matcher=Ues,
         kinds=(Kind.UE, Kind.GROUP, Kind.ADDRESS),
     ),
+    # The loader joins the file's entries to the matcher of `ues`.
+    Condition(key="ues_from", about=About.CONTENT, refusal=_UE, in_deny_rule=True),
     Switch(
         key="any_ue",
         about=About.CONTENT,

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 from nefgate.policies.conditions import CONDITIONS, SWITCHES, ValueList
 from nefgate.policies.lint import denies_outright
 from nefgate.policies.matching.addresses import Networks
+from nefgate.policies.matching.ue_lists import UeList
 from nefgate.policies.matching.ues import Ues
 from nefgate.policies.matching.windows import Windows
 from nefgate.policies.methods import METHODS
@@ -67,17 +69,19 @@ def _terms(old: Terms | None, new: Terms | None, known_apis: Collection[str]) ->
 
 def _changes(old: Terms | None, new: Terms, known_apis: Collection[str]) -> Iterator[str]:
     yield from _operations(old, new, known_apis)
-    had, has = old.value("ues", []) if old else [], new.value("ues", [])
-    yield from _entries("UEs", had, has, lambda patterns: Ues(patterns).includes)
+    yield from _ues(old, new)
     for row in _LISTS:
         yield from _restriction(row.noun, _enforced(old, row.key), _enforced(new, row.key), _inside(row))
     yield from _entries("callbacks to", _callbacks(old) if old else [], _callbacks(new))
     had, has = _enforced(old, "callback_networks") or [], new.value("callback_networks", [])
     yield from _entries("callbacks into the networks", had, has, lambda entries: Networks(entries).covers)
+    blocked = _blocked(new, known_apis)
+    gains_nothing = bool(blocked) and all(rule and rule.ues for rule in blocked.values())
     for key, allows_when, what in _SWITCHES:
         was_set, is_set = bool(_enforced(old, key)), bool(_enforced(new, key))
-        if is_set != was_set:
+        if is_set != was_set and not (key == "any_ue" and is_set and gains_nothing):
             yield f"{'gains' if is_set == allows_when else 'loses'} {what}"
+    yield from _blocking(old, new, known_apis)
     yield from _expiry(_enforced(old, "expires"), new.value("expires"))
     denied_before, denied_now = _denials(old), _denials(new)
     for text, rule, apart in _denied_only_by(denied_now, denied_before):
@@ -88,6 +92,58 @@ def _changes(old: Terms | None, new: Terms, known_apis: Collection[str]) -> Iter
     for what, describe in (("limits", _limits), ("destinations", _destinations), ("shadow rules", _shadows)):
         if (before := describe(old) if old else []) != (after := describe(new)):
             yield f"changes {what} from {'; '.join(before) or 'none'} to {'; '.join(after) or 'none'}"
+
+
+def _ues(old: Terms | None, new: Terms) -> Iterator[str]:
+    before, after = old.ues if old else Ues(()), new.ues
+    had, has = old.value("ues", []) if old else [], new.value("ues", [])
+    if not (before.listed or after.listed):
+        yield from _entries("UEs", had, has, lambda patterns: Ues(patterns).includes)
+        return
+    for verb, written, these, others in (("gains", has, after, before), ("loses", had, before, after)):
+        if changed := [entry for entry in written if not others.includes(entry)]:
+            yield f"{verb} UEs {_join(changed)}"
+        # A list is counted and not quoted: it may be long, and a diff is often pasted into a review.
+        if these.listed and (count := _count_outside(these.listed, others)):
+            yield f"{verb} {_counted(count)} listed in {these.listed.path.name}"
+
+
+@lru_cache(maxsize=8)  # AFs that share a profile share its list
+def _count_outside(listed: UeList, others: Ues) -> int:
+    if others.everyone or (others.listed and others.listed.same_as(listed)):
+        return 0
+    return sum(not others.includes(entry) for entry in Ues((), listed).entries())
+
+
+def _counted(count: int) -> str:
+    return f"{count:,} UE{'' if count == 1 else 's'}"
+
+
+def _blocked(terms: Terms | None, known_apis: Collection[str]) -> dict[str, Rule | None]:
+    """The APIs in which an AF with `any_ue` may create, each with a deny rule that blocks any UE."""
+    if terms is None or not terms.value("any_ue"):
+        return {}
+    return {
+        api: next((rule for rule in terms.deny if rule.blocks_any_ue and rule.covers(api, method)), None)
+        for api, method in sorted(_granted(terms, known_apis))
+        if method == "POST"
+    }
+
+
+def _blocking(old: Terms | None, new: Terms, known_apis: Collection[str]) -> Iterator[str]:
+    """A request for any UE includes the denied ones, so a single denied number refuses it."""
+    before, after = _blocked(old, known_apis), _blocked(new, known_apis)
+    newly: dict[tuple[Rule, bool], list[str]] = {}
+    for api, rule in after.items():
+        if rule and rule.ues and before.get(api) is None:
+            newly.setdefault((rule, api in before), []).append(api)
+    for (rule, was_open), apis in newly.items():
+        where = "every API" if len(apis) == len(after) else _join(apis)
+        verb = "loses" if was_open else "is still refused"
+        yield (
+            f"{verb} every request for any UE on {where}: deny rule {rule.name} blocks them "
+            "despite `any_ue`, as they include its UEs"
+        )
 
 
 def _enforced(terms: Terms | None, key: str) -> Any:
@@ -179,16 +235,22 @@ def _services(had: Any, has: Any) -> Iterator[str]:
 
 
 def _conditions(rule: Rule) -> str:
-    return " and ".join(
-        "any UE" if value is True else f"{key} {' or '.join(sorted(value))}"
+    words = {
+        key: "any UE" if value is True else f"{key} {' or '.join(sorted(value))}"
         for key, value in rule.conditions.items()
-    )
+        if key != "ues_from"
+    }
+    if listed := rule.ues and rule.ues.listed:
+        in_file = f"the {_counted(listed.size)} listed in {listed.path.name}"
+        words["ues"] = f"{words['ues']} or {in_file}" if "ues" in words else in_file
+    return " and ".join(words.values())
 
 
 def _denied_only_by(these: dict[str, Rule], others: dict[str, Rule]) -> Iterator[tuple[str, Rule, str]]:
     """Each of `these` that denies something new: its conditions, itself, and what `others` deny of it."""
     for text, rule in these.items():
-        if text in others or any(_denies_all_of(other, rule) for other in others.values()):
+        is_kept = text in others and "ues_from" not in rule.conditions
+        if is_kept or any(_denies_all_of(other, rule) for other in others.values()):
             continue
         narrower = [words for words, other in others.items() if _denies_all_of(rule, other)]
         yield text, rule, f", apart from those with {'; or '.join(narrower)}" if narrower else ""
@@ -196,21 +258,28 @@ def _denied_only_by(these: dict[str, Rule], others: dict[str, Rule]) -> Iterator
 
 def _denies_all_of(wide: Rule, narrow: Rule) -> bool:
     """Whether `wide` matches every request that `narrow` does."""
+    if narrow.ues and narrow.ues.is_empty:
+        return True
+    if wide.ues and not _denies_ues_of(wide.ues, narrow):
+        return False
     for key, wide_value in wide.conditions.items():
+        if key in ("ues", "ues_from"):
+            continue
         if key not in narrow.conditions:
             return False
         if wide_value is True:
             continue  # a switch, which both rules have
-        includes: Callable[[str], bool]
-        if key == "ues":
-            includes = Ues(wide_value).includes
-        elif key == "apis":
-            includes = wide.covers_api
-        else:
-            includes = _listed(wide_value)
+        includes = wide.covers_api if key == "apis" else _listed(wide_value)
         if not all(map(includes, narrow.conditions[key])):
             return False
     return True
+
+
+@lru_cache(maxsize=64)  # a rule for everyone is compared again for each AF
+def _denies_ues_of(denied: Ues, narrow: Rule) -> bool:
+    if "any_ue" in narrow.conditions:
+        return not denied.is_empty  # a request for any UE includes whoever is denied
+    return narrow.ues is not None and denied.includes_all(narrow.ues)
 
 
 def _denials(terms: Terms | None) -> dict[str, Rule]:

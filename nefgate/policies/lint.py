@@ -36,13 +36,14 @@ def warnings(
         found.update(_wide_open_default(policy.default))
 
     judged: set[tuple[tuple[Rule, ...], tuple[Rule, ...]]] = set()
-    for terms in [*(af.terms for af in policy.afs.values()), *filter(None, [policy.default])]:
+    for terms in policy.all_terms():
         found.update(_wide_open(terms), _ineffective_keys(terms, to_af), _indirect_grants(terms, known_apis))
         if (terms.allow, terms.deny) not in judged:
             judged.add((terms.allow, terms.deny))
             found.update(_ineffective_grants(terms, known_apis))
     for rule in {rule for _, deny in judged for rule in deny}:
         found.update((rule.name, rule.line, message) for message in _deny_rule_warnings(rule))
+    found.update(_blocked_partners(policy, known_apis))
     by_line = sorted((line, place, text) for place, line, text in found)
     return [Fault(policy.path, line, f"{place}: {text}") for line, place, text in by_line]
 
@@ -56,7 +57,7 @@ def _wide_open_default(terms: Terms) -> Iterator[Finding]:
 
 
 def _wide_open(terms: Terms) -> Iterator[Finding]:
-    if wide := _EVERYONE.intersection(terms.value("ues", ())):
+    if wide := _EVERYONE.intersection(terms.ues.patterns):
         yield *terms.place("ues"), f'wide open: "{min(wide)}" is not narrowed to a range or domain'
     enforced = {key for key, term in terms.keys.items() if not term.shadow}
     if terms.value("any_ue") and "dnns" not in enforced and "slices" not in enforced:
@@ -75,6 +76,8 @@ def _wide_open(terms: Terms) -> Iterator[Finding]:
 def _ineffective_keys(terms: Terms, to_af: Collection[str] | None) -> Iterator[Finding]:
     if (expires := terms.value("expires")) and expires.timestamp() <= time.time():
         yield *terms.place("expires"), "has passed, so every request is refused"
+    if terms.ues.listed and not terms.ues.listed.size:
+        yield *terms.place("ues_from"), f"{terms.ues.listed.path.name} lists nobody"
     for row in CALL_LISTS:
         if terms.value(row.key) == []:
             yield (
@@ -116,9 +119,10 @@ def _ineffective_grants(terms: Terms, known_apis: Collection[str]) -> Iterator[F
 
 def _indirect_grants(terms: Terms, known_apis: Collection[str]) -> Iterator[Finding]:
     """A granted group or address may include a denied subscriber, and the gateway cannot tell."""
-    indirect = [name for name in terms.value("ues", ()) if not name.startswith(("msisdn-", "extid-"))]
+    granted = terms.value("ues", ()) or sorted(terms.ues.patterns)
+    indirect = [name for name in granted if not name.startswith(("msisdn-", "extid-"))]
     for rule in terms.deny if indirect else ():
-        if rule.shadow or not isinstance(rule.ues, Ues) or not _denies_subscribers(rule):
+        if rule.shadow or rule.ues is None or not _denies_subscribers(rule.ues):
             continue
         ways = [name for name in indirect if not rule.ues.includes(name)]
         if ways and _overlaps_a_grant(rule, terms.allow, tuple(known_apis)):
@@ -129,8 +133,28 @@ def _indirect_grants(terms: Terms, known_apis: Collection[str]) -> Iterator[Find
             )
 
 
-def _denies_subscribers(rule: Rule) -> bool:
-    return any(name.startswith(("msisdn-", "extid-")) for name in rule.conditions.get("ues", ()))
+def _denies_subscribers(ues: Ues) -> bool:
+    return any(name.startswith(("msisdn-", "extid-")) for name in ues.entries())
+
+
+def _blocked_partners(policy: Policy, known_apis: Collection[str]) -> Iterator[Finding]:
+    """A request for any UE includes the denied ones, so a single denied number refuses it."""
+    partners = {af.id: af.terms for af in policy.afs.values()}
+    partners |= {"the default profile": policy.default} if policy.default else {}
+    blocked: dict[Rule, list[str]] = {}
+    for name, terms in partners.items():
+        for rule in terms.deny if terms.value("any_ue") else ():
+            names_ues = rule.ues is not None and rule.blocks_any_ue
+            if names_ues and _overlaps_a_grant(rule, terms.allow, tuple(known_apis)):
+                blocked.setdefault(rule, []).append(name)
+    for rule, names in blocked.items():
+        more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+        yield (
+            rule.name,
+            rule.line,
+            f"blocks every request for any UE by {', '.join(names[:5])}{more}, despite `any_ue`: "
+            "such a request includes the denied UEs; confine the rule with `apis`, or move it to other AFs",
+        )
 
 
 @lru_cache(maxsize=256)
@@ -164,5 +188,7 @@ def _deny_rule_warnings(rule: Rule) -> Iterator[str]:
     for name in rule.conditions.get("monitoring_types", ()):
         if name.upper().replace(" ", "_") not in MONITORING_TYPES:
             yield f"{name} is not a monitoring type of Release 18"
-    if (ues := rule.conditions.get("ues")) and all(map(is_address, ues)):
+    if rule.ues and rule.ues.listed and not rule.ues.listed.size:
+        yield f"{rule.ues.listed.path.name} lists nobody"
+    if rule.ues and not rule.ues.is_empty and all(map(is_address, rule.ues.entries())):
         yield "it names addresses only: the same UEs can still be named by MSISDN or external id"

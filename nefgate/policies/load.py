@@ -2,8 +2,9 @@
 
 import difflib
 import gc
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fnmatch import fnmatchcase
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from nefgate.files.errors import Fault, FileError
 from nefgate.files.yaml import Document, Key, dotted, load_yaml
 from nefgate.policies.conditions import CONDITIONS
 from nefgate.policies.matching.callbacks import Callbacks
+from nefgate.policies.matching.ue_lists import UeList, read_list
+from nefgate.policies.matching.ues import Ues
 from nefgate.policies.model import Af, Policy, Term, Terms
 from nefgate.policies.rules import Rule
 from nefgate.policies.schema import AfEntry, AllowRule, DenyRule, PolicyFile, Profile
@@ -40,14 +43,20 @@ MONITORING_TYPES = (
 _PUBLIC_HTTPS = Callbacks()
 
 
-def load_policy(path: Path, known_apis: Collection[str] | None = None) -> Policy:
-    """Raises `FileError` with every fault. A deny rule or limit on an API not in `known_apis` is one."""
+def load_policy(
+    path: Path, known_apis: Collection[str] | None = None, earlier: Policy | None = None
+) -> Policy:
+    """Raises `FileError` with every fault. A deny rule or limit on an API not in `known_apis` is one.
+
+    A list of `earlier` is reused if its file is unchanged. So is one whose file is now faulty, with the
+    faults in `Policy.stale`: a broken export must not hold back an urgent change of the policy.
+    """
     # Nothing made here is cyclic, and with thousands of AFs the collector would take half the time,
     # in pauses that stall requests during a reload.
     collecting = gc.isenabled()
     gc.disable()
     try:
-        return _Loader(load_yaml(path), known_apis).load()
+        return _Loader(load_yaml(path), known_apis, earlier.lists if earlier else {}).load()
     finally:
         if collecting:
             gc.enable()
@@ -66,11 +75,16 @@ def _suggest(word: str, words: Collection[str], cutoff: float = 0.6) -> str:
 
 
 class _Loader:
-    def __init__(self, document: Document, known_apis: Collection[str] | None) -> None:
+    def __init__(
+        self, document: Document, known_apis: Collection[str] | None, earlier: Mapping[Path, UeList]
+    ) -> None:
         self.document = document
         self.known_apis = known_apis
         self.faults: list[Fault] = []
         self.file = document.validate(PolicyFile)
+        self.lists: dict[Path, UeList] = {}
+        self.stale: list[Fault] = []
+        self.read_lists(earlier)
         self.deny_for_all = self.rules(self.file.deny, ("deny",))
         self.profiles = {
             name: self.block(block, ("profiles", name)) for name, block in self.file.profiles.items()
@@ -84,9 +98,36 @@ class _Loader:
         if name := self.file.default_profile:
             default = self.terms(self.profile(name, ("default_profile",)), {}, ("default_profile",))
         if self.faults:
-            raise FileError(*sorted(set(self.faults), key=lambda fault: (fault.line, fault.message)))
+            raise FileError(
+                *sorted(set(self.faults), key=lambda fault: (fault.path, fault.line or 0, fault.message))
+            )
         document = self.document
-        return Policy(document.path, afs, default, self.unused, document.line("afs"), document.closed)
+        version = sha256(repr([document.data, *(each.digest for each in self.lists.values())]).encode())
+        return Policy(
+            document.path,
+            afs,
+            default,
+            self.unused,
+            document.line("afs"),
+            document.closed,
+            self.lists,
+            tuple(self.stale),
+            version.hexdigest()[:12],
+        )
+
+    def read_lists(self, earlier: Mapping[Path, UeList]) -> None:
+        blocks = [*self.file.profiles.values(), *self.file.afs.values()]
+        rules = [*self.file.deny, *(rule for block in blocks for rule in block.deny or ())]
+        denying = {rule.ues_from for rule in rules if rule.ues_from}
+        for path in sorted(denying | {block.ues_from for block in blocks if block.ues_from}):
+            try:
+                self.lists[path] = read_list(path, earlier.get(path), denies=path in denying)
+            except FileError as error:
+                if path in earlier:
+                    self.lists[path] = earlier[path]
+                    self.stale += error.faults
+                else:
+                    self.faults += error.faults
 
     def refuse(self, message: str, keys: Keys) -> None:
         self.faults.append(self.document.fault(message, *keys))
@@ -112,6 +153,8 @@ class _Loader:
 
     def terms(self, inherited: dict[str, Term], own: dict[str, Term], at: Keys) -> Terms:
         keys = inherited | own
+        if "ues" in own and "ues_from" not in own:
+            keys.pop("ues_from", None)
         # Deny rules add up: an AF's own rule must not lift its profile's.
         deny = self.deny_for_all + tuple(
             rule for block in (inherited, own) for rule in _matcher(block, "deny", ())
@@ -136,6 +179,10 @@ class _Loader:
             value, place = getattr(block, key), (*at, key)
             matcher = self.build_matcher(key, value, place)
             terms[key] = Term(f"{prefix}.{key}", self.document.line(*place), value, matcher, key in shadow)
+        if block.ues_from:
+            # `ues` then stands for both keys, so that whatever asks about UEs also sees the list.
+            ues, patterns = terms.get("ues") or terms["ues_from"], block.ues or []
+            terms["ues"] = Term(ues.rule, ues.line, patterns, Ues(patterns, self.lists.get(block.ues_from)))
         return terms
 
     def build_matcher(self, key: str, value: Any, at: Keys) -> Any:
@@ -151,13 +198,14 @@ class _Loader:
     def rules(self, written: Sequence[AllowRule | DenyRule], at: Keys) -> tuple[Rule, ...]:
         rules = []
         for index, rule in enumerate(written):
-            place = (*at, index)
+            place, listed = (*at, index), None
             # A misspelt allow rule grants nothing, so lint only warns. A misspelt deny rule would let
             # through what it was meant to refuse, so it is an error.
             if isinstance(rule, DenyRule):
                 self.check_apis(rule.apis or (), (*place, "apis"))
                 self.check_monitoring_types(rule.monitoring_types or (), (*place, "monitoring_types"))
-            rules.append(Rule(rule, dotted(place), self.document.line(*place)))
+                listed = self.lists.get(rule.ues_from) if rule.ues_from else None
+            rules.append(Rule(rule, dotted(place), self.document.line(*place), listed))
         return tuple(rules)
 
     def check_apis(self, patterns: Sequence[str], at: Keys) -> None:

@@ -7,10 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from nefgate.files.errors import Fault
 from nefgate.policies.conditions import CALL_LISTS, CONTENT_LISTS, CallList, ContentList
 from nefgate.policies.limits.model import Limit
 from nefgate.policies.matching import Matcher
 from nefgate.policies.matching.callbacks import Callbacks
+from nefgate.policies.matching.ue_lists import UeList
+from nefgate.policies.matching.ues import Ues
 from nefgate.policies.rules import Rule
 from nefgate.policies.schema import AfService
 
@@ -59,6 +62,12 @@ class Terms:
     def value(self, key: str, default: Any = None) -> Any:
         term = self.keys.get(key)
         return default if term is None else term.value
+
+    @property
+    def ues(self) -> Ues:
+        """All that `ues` and `ues_from` grant."""
+        term = self.keys.get("ues")
+        return term.matcher if term else Ues(())
 
     def place(self, key: str) -> tuple[str, int]:
         term = self.keys.get(key)
@@ -132,10 +141,19 @@ class Policy:
     afs_line: int = 1
     closed: bool = False
     """The file ends with YAML's end marker, so it is known to be whole."""
+    lists: Mapping[Path, UeList] = field(default_factory=dict)
+    """The files that `ues_from` names."""
+    stale: tuple[Fault, ...] = ()
+    """Why some of `lists` are those of the earlier policy, and not what their files now hold."""
+    version: str = ""
+    """A short hash of what the file says and of its lists. It is the same on every node."""
 
     def __post_init__(self) -> None:
         self._by_invoker = {invoker: af for af in self.afs.values() for invoker in af.invokers}
         self._listed_ids = {af_id.casefold() for af_id in self.afs}
+
+    def all_terms(self) -> list[Terms]:
+        return [*(af.terms for af in self.afs.values()), *filter(None, [self.default])]
 
     def af_of(self, invoker: str) -> Af | None:
         return self._by_invoker.get(invoker) or self._by_default(invoker)

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 from nefgate.policies.conditions import CALL_LISTS, CONDITIONS, CONTENT_LISTS, About
+from nefgate.policies.matching.ue_lists import UeList
+from nefgate.policies.matching.ues import Ues
 from nefgate.policies.request import Request
 from nefgate.policies.schema import AllowRule, DenyRule
 from nefgate.policies.subject import Subject
@@ -12,7 +14,10 @@ from nefgate.policies.subject import Subject
 class Rule:
     """An allow rule has only APIs and methods. A deny rule may have other conditions too."""
 
-    def __init__(self, written: AllowRule | DenyRule, place: str, line: int) -> None:
+    def __init__(
+        self, written: AllowRule | DenyRule, place: str, line: int, listed: UeList | None = None
+    ) -> None:
+        """`listed` is the file of a deny rule's `ues_from`."""
         self.written = written
         self.name = written.name or place
         self.line = line
@@ -37,7 +42,14 @@ class Rule:
             (row.kind, matchers[row.key]) for row in CONTENT_LISTS if row.key in matchers
         )
         self._any_ue = "any_ue" in self.conditions
-        self.ues = matchers.get("ues")
+        self.ues = Ues(self.conditions.get("ues", ()), listed) if listed or "ues" in matchers else None
+
+    @property
+    def blocks_any_ue(self) -> bool:
+        """Whether this deny rule refuses every request for any UE to the APIs and methods that it covers."""
+        others = self.conditions.keys() - {"apis", "methods", "ues", "ues_from", "any_ue"}
+        names_someone = self._any_ue if self.ues is None else not self.ues.is_empty
+        return names_someone and not others and not self.shadow
 
     def covers_api(self, api: str) -> bool:
         if self._every_api or api in self._apis:
@@ -63,7 +75,7 @@ class Rule:
         results: list[bool] = []
         if self.ues is not None:
             names = [*(target.value for target in subject.targets), *aliases]
-            results.append(for_any_ue or any(map(self.ues.may_cover, names)))
+            results.append(not self.ues.is_empty and (for_any_ue or any(map(self.ues.may_cover, names))))
         if self._any_ue:
             results.append(for_any_ue)
         for kind, matcher in self._content_lists:

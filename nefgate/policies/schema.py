@@ -14,13 +14,13 @@ from pydantic import (
     model_validator,
 )
 
-from nefgate.files.fields import Section
+from nefgate.files.fields import LocalPath, Section
 from nefgate.policies.conditions import CONDITIONS, OTHER_RULE_KEYS, check_schema
 from nefgate.policies.limits.model import Limit
 from nefgate.policies.matching.addresses import network
 from nefgate.policies.matching.callbacks import callback_pattern
 from nefgate.policies.matching.names import as_snssai, dnn, label, slice_name
-from nefgate.policies.matching.ues import ue_pattern
+from nefgate.policies.matching.ue_patterns import ue_pattern
 from nefgate.policies.matching.windows import window
 from nefgate.policies.methods import Method, in_capitals
 
@@ -97,6 +97,8 @@ class DenyRule(Part):
     """How the invoker authenticated."""
     ues: list[UePattern] | None = None
     """UEs that the request names. A request for any UE includes them."""
+    ues_from: LocalPath | None = None
+    """A file of more such UEs, as an opt-out list. It is reloaded when it changes."""
     any_ue: Literal[True] | None = None
     """The request is for any UE."""
     dnns: list[Dnn] | None = None
@@ -146,6 +148,8 @@ class Profile(Part):
     """Rules that win over every grant. An AF's are added to its profile's."""
     ues: list[UePattern] | None = None
     """The subscribers, groups and UE addresses that may be named; "*" for all. Default: none."""
+    ues_from: LocalPath | None = None
+    """A file of more such UEs. If an AF has this key or `ues`, neither comes from its profile."""
     any_ue: StrictBool = False
     """Whether a request may apply to any UE, by saying so or by naming none."""
     dnns: list[Dnn] | None = None

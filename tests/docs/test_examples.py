@@ -5,9 +5,9 @@ import shutil
 
 import pytest
 
+from nefgate.files.sheets.index import build_index
 from nefgate.files.yaml import load_yaml
 from nefgate.gateway.checking import check_all
-from nefgate.gateway.identities.sheets.index import build_index
 from nefgate.gateway.policy_tools.cases import run_cases
 from nefgate.gateway.policy_tools.workspace import Workspace
 from tests.harness import ROOT, SUPI, TI, Gateway, influence

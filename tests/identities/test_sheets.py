@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nefgate.files.errors import FileError
-from nefgate.gateway.identities.sheets import cells, loading
-from nefgate.gateway.identities.sheets.columns import LAYOUTS
-from nefgate.gateway.identities.sheets.index import build_index
-from nefgate.gateway.identities.sheets.loading import SheetFile
+from nefgate.files.sheets import cells, loading
+from nefgate.files.sheets.columns import LAYOUTS
+from nefgate.files.sheets.index import build_index
+from nefgate.files.sheets.loading import SheetFile
 from tests.harness import ROOT
 
 HEADER = "supi,msisdn,external_id\n"

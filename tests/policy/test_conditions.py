@@ -1,6 +1,7 @@
 """Every key of an AF and of a deny rule has an effect. A key without a case here fails."""
 
 import json
+from pathlib import Path
 
 import pytest
 
@@ -28,6 +29,7 @@ REQUEST = {
     "af_service_ids": ["video"],
     "callbacks": ["https://af.example.com/events"],
 }
+GERMAN, BRITISH = (str(Path(__file__).with_name(name)) for name in ("german.csv", "british.csv"))
 FOR_ANY_UE = {"ues": [], "any_ue": True}
 
 # For each key: a value that allows the request, a value that refuses it, and how the request differs.
@@ -37,6 +39,7 @@ AF_CASES = {
     "allow": ([{"apis": [TI]}], [{"apis": [QOS]}], {}),
     "deny": ([], [{"dnns": ["ims"]}], {}),
     "ues": (["msisdn-49*"], ["msisdn-44*"], {}),
+    "ues_from": (GERMAN, BRITISH, {}),
     "any_ue": (True, False, FOR_ANY_UE),
     "dnns": (["ims"], ["edge"], {}),
     "slices": (["1"], ["2"], {}),
@@ -60,6 +63,7 @@ DENY_CASES = {
     "time_windows": (["01:00-02:00"], ["11:00-13:00"], {}),
     "security_methods": (["PKI"], ["OAUTH"], {}),
     "ues": (["msisdn-44*"], ["msisdn-49*"], {}),
+    "ues_from": (BRITISH, GERMAN, {}),
     "any_ue": (None, True, FOR_ANY_UE),  # it cannot be false, so None stands for no rule
     "dnns": (["edge"], ["ims"], {}),
     "slices": (["2"], ["1"], {}),
@@ -82,6 +86,7 @@ def catalogue():
 
 def af_with(**keys):
     profiles = {"open": {}, "closed": {"suspended": True}}
+    keys |= {"ues": []} if "ues_from" in keys else {}
     return policy(json.dumps({"profiles": profiles, "afs": {"a": AF | keys}}))
 
 

@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nefgate.policies.matching.addresses import Networks
-from nefgate.policies.matching.ues import Ues, ue_pattern
+from nefgate.policies.matching.ue_patterns import ue_pattern
+from nefgate.policies.matching.ues import Ues
 from tests.policy.support import ask, one_af
 
 INSIDE, OUTSIDE, DOUBTFUL = (True, True), (False, False), (False, True)

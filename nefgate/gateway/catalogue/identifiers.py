@@ -5,11 +5,10 @@ from binascii import a2b_base64
 from collections.abc import Iterator
 from urllib.parse import unquote
 
-# The repeats are bounded and possessive, so that text from an AF cannot make a match slow.
-USER = r"[\w.+!#$&'*/=^`{|}~%-]{1,128}+"
-REALM = r"@[a-z0-9_-]{1,63}+(?:\.[a-z0-9_-]{1,63}+){0,16}"
-GROUP_ID = r"[0-9a-f]{8}-\d{3}-\d{2,3}-[0-9a-f]{2,20}"
-FLAGS = re.ASCII | re.IGNORECASE
+from nefgate.files.identifiers import FLAGS as FLAGS
+from nefgate.files.identifiers import GROUP_ID as GROUP_ID
+from nefgate.files.identifiers import REALM as REALM
+from nefgate.files.identifiers import USER as USER
 
 INTERNAL = re.compile(
     r"imsi[-_:= ]?\d{5,}"

@@ -9,8 +9,8 @@ from pydantic import StrictBool
 
 from nefgate.files.errors import Fault, FileError, SettingError
 from nefgate.files.fields import ExistingPath, Section
+from nefgate.files.sheets.loading import SheetFile
 from nefgate.gateway.identities.contract import Resolver, ResolverContext
-from nefgate.gateway.identities.sheets.loading import SheetFile
 
 ROWS = Gauge(
     "nefgate_identity_file_rows",

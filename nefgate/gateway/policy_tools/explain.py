@@ -12,7 +12,8 @@ from nefgate.gateway.catalogue.model import Catalogue
 from nefgate.gateway.policy_tools.question import Question
 from nefgate.policies.decide import decide
 from nefgate.policies.decision import Check
-from nefgate.policies.model import Policy
+from nefgate.policies.matching.ues import Ues
+from nefgate.policies.model import Af, Policy
 from nefgate.policies.request import Kind, Request
 
 Aliases = Callable[[str], Sequence[str] | None]
@@ -53,6 +54,7 @@ def explain(
                 names, some_unknown = _other_names(request, aliases)
             trace.clear()
             decision = decide(policy, request, aliases=names, trace=trace)
+            notes += _in_lists(decision.af, request, names) if decision.af else []
             if decision.allowed and some_unknown:
                 notes.append(
                     "The gateway also tries deny rules on a UE's other names, which are not known here."
@@ -96,6 +98,21 @@ def _other_names(request: Request, aliases: Aliases | None) -> tuple[list[str], 
         aliases and aliases(each.value) for each in named if each.kind in (Kind.UE, Kind.GROUP) and each.value
     ]
     return [name for names in found if names for name in names], not all(found)
+
+
+def _in_lists(af: Af, request: Request, aliases: Sequence[str]) -> list[str]:
+    """Which `ues_from` files hold the request's UEs. The policy's own lines do not show that."""
+    named = request.content.named if request.content else []
+    names = [each.value for each in named if each.kind in (Kind.UE, Kind.GROUP) and each.value]
+    notes = []
+    if names and (listed := af.terms.ues.listed):
+        count = sum(map(Ues((), listed).covers, names))
+        notes.append(f"{listed.path} (`ues_from`) grants {count} of the {len(names)} UEs named.")
+    for rule in af.terms.deny:
+        listed = rule.ues.listed if rule.ues else None
+        if listed and any(map(Ues((), listed).may_cover, [*names, *aliases])):
+            notes.append(f"{listed.path} (`ues_from` of {rule.name}) lists a UE that is named.")
+    return notes
 
 
 def _invalid(cause: str | None, reason: str) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Turns the audit log's hashes back into values, by hashing every value that we know of."""
 
 import ipaddress
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from nefgate.gateway.records.audit import keyed_hash
@@ -15,11 +15,14 @@ _MOST_ADDRESSES = 1 << 21
 _LISTS = [key for key, row in CONDITIONS.items() if row.kinds and key != "callbacks"]
 
 
-def unhash(wanted: set[str], key: bytes, policies: Iterable[Policy], names: Iterable[str]) -> dict[str, str]:
+def unhash(wanted: set[str], key: bytes, policies: Sequence[Policy], names: Iterable[str]) -> dict[str, str]:
     """Tries what the policies spell out, then `names`, then the addresses of the policies' smaller ranges."""
     entries = {entry for policy in policies for entry in _entries(policy)}
     found: dict[str, str] = {}
-    for candidate in chain(entries, names, _addresses(sorted(filter(is_address, entries)))):
+    lists = [listed for policy in policies for listed in policy.lists.values()]
+    entries.update(pattern for listed in lists for pattern in listed.patterns)
+    listed_names = chain.from_iterable(listed.names() for listed in lists)
+    for candidate in chain(entries, names, listed_names, _addresses(sorted(filter(is_address, entries)))):
         if len(found) == len(wanted):
             break
         if (hashed := keyed_hash(key, candidate)) in wanted:
@@ -29,7 +32,7 @@ def unhash(wanted: set[str], key: bytes, policies: Iterable[Policy], names: Iter
 
 def _entries(policy: Policy) -> Iterator[str]:
     yield from policy.afs
-    for terms in [*(af.terms for af in policy.afs.values()), *filter(None, [policy.default])]:
+    for terms in policy.all_terms():
         yield from (url.origin for url in terms.callbacks.patterns)
         for key in _LISTS:
             yield from terms.value(key, ())

@@ -18,7 +18,7 @@ from nefgate.gateway.validation.bodies import check_body
 from nefgate.policies.conditions import CONTENT_LISTS
 from nefgate.policies.load import unknown_api
 from nefgate.policies.matching.addresses import span
-from nefgate.policies.matching.ues import ue_pattern
+from nefgate.policies.matching.ue_patterns import ue_pattern
 from nefgate.policies.methods import Method
 from nefgate.policies.request import Content, Kind, Named, Request
 from nefgate.policies.schema import Instant, SecurityMethod, Slice, Text

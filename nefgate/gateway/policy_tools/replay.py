@@ -17,6 +17,7 @@ from nefgate.gateway.records.audit import HASHED
 from nefgate.policies.conditions import CONDITIONS
 from nefgate.policies.decide import decide
 from nefgate.policies.decision import Decision
+from nefgate.policies.matching.ues import Ues
 from nefgate.policies.model import Af, Policy
 from nefgate.policies.request import Content, Kind, Named, Request
 from nefgate.policies.subject import TARGETS, TOP_LEVEL
@@ -227,13 +228,21 @@ def _needs_path(af: Af, kind: Kind, origin: Any) -> bool:
 
 
 def _denials(af: Af, key: str) -> list[Any]:
-    return [rule.written for rule in af.terms.deny if key in rule.conditions and not rule.shadow]
+    rules = [rule for rule in af.terms.deny if not rule.shadow]
+    if key == "ues":
+        return [(rule.written, _list_of(rule.ues)) for rule in rules if rule.ues]
+    return [rule.written for rule in rules if key in rule.conditions]
+
+
+def _list_of(ues: Ues) -> str | None:
+    return ues.listed.digest if ues.listed else None
 
 
 def _settings_for(af: Af, key: str) -> list[Any]:
     """All in a policy that bears on the values of one key."""
     terms = (af.terms.keys.get(name) for name in (key, "services", "callback_networks"))
-    return [_denials(af, key), *(term and (term.value, term.shadow) for term in terms)]
+    listed = _list_of(af.terms.ues) if key == "ues" else None
+    return [_denials(af, key), listed, *(term and (term.value, term.shadow) for term in terms)]
 
 
 def _allows_any_value(af: Af, key: str) -> bool:

@@ -9,10 +9,10 @@ from typing import Any
 from pydantic import ConfigDict, Field
 
 from nefgate.files.fields import ExistingPath, Section
+from nefgate.files.sheets.index import Index, build_index
 from nefgate.files.text import read_text
 from nefgate.files.yaml import load_yaml
 from nefgate.gateway.catalogue.load import load_catalogue
-from nefgate.gateway.identities.sheets.index import Index, build_index
 from nefgate.gateway.records.audit import STORED_KEY, AuditSettings
 from nefgate.gateway.state.settings import StateSettings
 from nefgate.policies.load import load_policy

@@ -1,50 +1,15 @@
-"""Patterns for subscribers, groups and UE addresses."""
+"""Matching subscribers, groups and UE addresses."""
 
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
 from typing import Any
 
-from nefgate.policies.matching.addresses import Networks, network
+from nefgate.policies.matching.addresses import Networks
 from nefgate.policies.matching.names import loosely
+from nefgate.policies.matching.ue_lists import UeList
+from nefgate.policies.matching.ue_patterns import EXTERNAL, EXTERNAL_KINDS, MAC, PUNCTUATION
 
-_NUMBER = re.compile(r"[0-9]{5,15}|[0-9]{0,15}\*")
-_PUNCTUATION = re.compile(r"[\s+().-]")
-_MAC = re.compile(r"([0-9a-f]{2}-){5}[0-9a-f]{2}")
-_MAC_PREFIX = re.compile(r"([0-9a-f]{2}-){1,5}\*")
-_EXTERNAL = re.compile(r"[^@\s]+@[^@\s]+")
-_EXTERNAL_KINDS = ("extid-", "extgroupid-")
 _LONGEST = 1024
-_FORMS = 'msisdn-4917*, extid-*@example.com, extgroupid-fleet@example.com, 10.70.0.0/16, 02-00-00-* or "*"'
-
-
-def ue_pattern(text: str) -> str:
-    """The normal form of an entry of `ues`."""
-    text = text.strip()
-    kind, _, rest = text.partition("-")
-    kind = kind.lower()
-    if text == "*":
-        return text
-    if kind == "msisdn":
-        if not _NUMBER.fullmatch(digits := _PUNCTUATION.sub("", rest)):
-            raise ValueError(f"{text!r} needs 5 to 15 digits, or leading digits and one * at the end")
-        if digits.startswith("0"):
-            raise ValueError(f"{text!r} starts with 0: an MSISDN starts with its country code")
-        return f"msisdn-{digits}"
-    if f"{kind}-" in _EXTERNAL_KINDS:
-        if "@" not in rest and rest.endswith("*"):
-            rest += "@*"
-        if not _EXTERNAL.fullmatch(rest) or not (rest.isascii() and rest.isprintable()):
-            raise ValueError(f"{text!r} needs the form {kind}-name@domain in ASCII; * stands for any text")
-        local, _, domain = rest.partition("@")
-        return f"{kind}-{local}@{domain.lower().rstrip('.')}"
-    if kind in ("imsi", "nai", "suci"):
-        raise ValueError("policy names subscribers as AFs do: use msisdn-... or extid-..., not a SUPI")
-    if _MAC.fullmatch(mac := text.lower().replace(":", "-")) or _MAC_PREFIX.fullmatch(mac):
-        return mac
-    if ":" in text or re.fullmatch(r"[0-9]+\.[0-9./]+", text):
-        return network(text)
-    raise ValueError(f"{text!r} names no UE: write it like {_FORMS}")
 
 
 class _Names:
@@ -79,14 +44,17 @@ def _only_stars(pattern: str) -> str:
 
 
 def is_address(pattern: str) -> bool:
-    return "/" in pattern and not pattern.startswith(_EXTERNAL_KINDS)
+    return "/" in pattern and not pattern.startswith(EXTERNAL_KINDS)
 
 
 class Ues:
     """Takes patterns as `ue_pattern` spells them, and values in the forms of `Named.value`."""
 
-    def __init__(self, patterns: Iterable[str]) -> None:
-        patterns = set(patterns)
+    def __init__(self, patterns: Iterable[str], listed: UeList | None = None) -> None:
+        """`listed` adds the entries of `ues_from`."""
+        self.listed = listed
+        self.patterns = patterns = {*patterns, *(listed.patterns if listed else ())}
+        self.is_empty = not patterns and not (listed and listed.size)
         self.everyone = "*" in patterns
         addresses = set(filter(is_address, patterns))
         self._networks = Networks(addresses)
@@ -99,14 +67,16 @@ class Ues:
             return True
         if not isinstance(value, str) or len(value) > _LONGEST:
             return False
+        if self.listed and self.listed.has(value):
+            return True
         if value.startswith("msisdn-"):
             return value.isascii() and value[7:].isdigit() and self._names.has_number(value)
-        if value.startswith(_EXTERNAL_KINDS):
+        if value.startswith(EXTERNAL_KINDS):
             local, _, domain = value.partition("@")
-            if not _EXTERNAL.fullmatch(value) or not value.isprintable():
+            if not EXTERNAL.fullmatch(value) or not value.isprintable():
                 return False
             return self._names.has_external(local, domain.lower() if domain.isascii() else domain)
-        if _MAC.fullmatch(mac := value.lower()):
+        if MAC.fullmatch(mac := value.lower()):
             return self._names.has_number(mac)
         return self._networks.covers(value)
 
@@ -116,18 +86,31 @@ class Ues:
             return self.everyone or self._names.has_number(pattern)
         return self.covers(pattern)
 
+    def entries(self) -> Iterator[str]:
+        yield from self.patterns
+        if self.listed:
+            yield from self.listed.names()
+
+    def includes_all(self, other: "Ues") -> bool:
+        same_list = self.listed and other.listed and self.listed.same_as(other.listed)
+        return self.everyone or all(map(self.includes, other.patterns if same_list else other.entries()))
+
     def may_cover(self, value: Any) -> bool:
         if self.everyone or not isinstance(value, str) or len(value) > _LONGEST:
             return True
         name = loosely(value)
         if name.startswith("msisdn-"):
-            digits = (name[7:] if name[7:].isdigit() else _PUNCTUATION.sub("", name[7:])).lstrip("0")
-            return not (digits.isascii() and digits.isdigit()) or self._names.has_number(f"msisdn-{digits}")
-        if name.startswith(_EXTERNAL_KINDS):
+            digits = (name[7:] if name[7:].isdigit() else PUNCTUATION.sub("", name[7:])).lstrip("0")
+            if not (digits.isascii() and digits.isdigit()) or self._names.has_number(f"msisdn-{digits}"):
+                return True
+            return self.listed is not None and self.listed.may_have(f"msisdn-{digits}")
+        if name.startswith(EXTERNAL_KINDS):
+            if self.listed and self.listed.may_have(name):
+                return True
             if self._loose_names is None:
                 self._loose_names = _Names(map(loosely, self._patterns))
             local, _, domain = name.partition("@")
-            return not _EXTERNAL.fullmatch(name) or self._loose_names.has_external(local, domain.rstrip("."))
-        if _MAC.fullmatch(mac := name.replace(":", "-")):
+            return not EXTERNAL.fullmatch(name) or self._loose_names.has_external(local, domain.rstrip("."))
+        if MAC.fullmatch(mac := name.replace(":", "-")):
             return self._names.has_number(mac)
         return self._networks.may_cover_ue(name)

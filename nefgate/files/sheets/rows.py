@@ -9,9 +9,9 @@ from itertools import islice
 from pathlib import Path
 
 from nefgate.files.errors import Fault, FileError
+from nefgate.files.sheets import cells
+from nefgate.files.sheets.columns import LAYOUTS, Column
 from nefgate.files.text import read_text
-from nefgate.gateway.identities.sheets import cells
-from nefgate.gateway.identities.sheets.columns import LAYOUTS, Column
 
 MAX_FAULTS = 20
 _HEADER_LINES = 50
@@ -34,6 +34,11 @@ class Sheet:
         self.most_rows = self._text.count("\n") + 1
         self.open_line = None if self._text.endswith("\n") else self.most_rows
         """The last line, if no line break ends it: the file may have been cut there."""
+
+    @property
+    def most_names(self) -> int:
+        """How many identifiers there can be. It is known once the first batch has been read."""
+        return self.most_rows * len(self.columns)
 
     def fault(self, line: int, message: str) -> None:
         self.faults.append(Fault(self.path, line, message))
@@ -66,7 +71,18 @@ class Sheet:
             columns = [column.read_all(table[place]) for column, place in self._places]
         except cells.CellError:
             return None
-        return enumerate(zip(*columns, strict=True), first) if all(columns[0]) else None
+        return enumerate(zip(*columns, strict=True), first) if self._are_whole(columns) else None
+
+    def _are_whole(self, columns: Sequence[Sequence[str]]) -> bool:
+        return all(columns[0])
+
+    def _is_whole(self, line: int, row: list[str], found: Sequence[str]) -> bool:
+        if not found[0] and any(found):
+            self.fault(line, f"{self.columns[0].name} is empty")
+        return bool(found[0])
+
+    def _is_header(self, present: Sequence[bool]) -> bool:
+        return present[0] and any(present[1:])
 
     def _one_by_one(self, line: int, batch: list[list[str]]) -> Iterator[Row]:
         for row in batch:
@@ -78,10 +94,8 @@ class Sheet:
                 except cells.CellError:
                     self._explain(line, row)
                 else:
-                    if found[0]:
+                    if self._is_whole(line, row, found):
                         yield line, found
-                    elif any(found):
-                        self.fault(line, f"{self.columns[0].name} is empty")
             line += 1 + breaks
 
     def _lines(self) -> Iterator[str]:
@@ -98,7 +112,7 @@ class Sheet:
                 row = next(csv.reader([line[:10000]], delimiter=delimiter, skipinitialspace=True))
                 headings = [_heading(cell) for cell in row]
                 present = [any(name in headings for name in column.spellings) for column in self.columns]
-                if present[0] and any(present[1:]):
+                if self._is_header(present):
                     return number, delimiter, headings
         expected = ", ".join(column.name for column in self.columns)
         cause = "has no header row that names its columns" if self._text.strip() else "is empty"
@@ -106,6 +120,7 @@ class Sheet:
 
     def _find_columns(self, line: int, headings: list[str]) -> list[tuple[Column, int]]:
         places = []
+        unknown = [name for name in headings if all(name not in column.spellings for column in self.columns)]
         for column in self.columns:
             found = [place for place, name in enumerate(headings) if name == column.spellings[0]]
             found = found or [place for place, name in enumerate(headings) if name in column.spellings]
@@ -115,7 +130,7 @@ class Sheet:
                 places.append((column, found[0]))
                 continue
             # Either external column may be left out, but a misspelt one must not pass for an extra.
-            for name in get_close_matches(column.spellings[0], headings, 1, 0.75):
+            for name in get_close_matches(column.spellings[0], unknown, 1, 0.75):
                 raise FileError(
                     Fault(
                         self.path, line, f"the heading {name!r} resembles {column.name}; correct or rename it"
@@ -125,7 +140,7 @@ class Sheet:
 
     def _fit(self, line: int, row: list[str]) -> bool:
         width = self._width
-        if _is_filler(row):
+        if is_filler(row):
             return False
         if any(cell.strip() for cell in row[width:]):
             self.fault(
@@ -149,7 +164,7 @@ class Sheet:
     def _explain(self, line: int, row: list[str]) -> None:
         places = self._places
         # Exports that were joined together repeat their header.
-        if _is_filler(row) or all(_heading(row[place]) in column.spellings for column, place in places):
+        if is_filler(row) or all(_heading(row[place]) in column.spellings for column, place in places):
             return
         for column, place in places:
             try:
@@ -162,7 +177,7 @@ def _heading(cell: str) -> str:
     return re.sub(r"[^a-z0-9]", "", cells.tidy(cell).lower())
 
 
-def _is_filler(row: list[str]) -> bool:
-    """An empty row, a comment, or the end-of-file mark of DOS."""
+def is_filler(row: list[str]) -> bool:
+    """An empty row, a comment, the end mark `...`, or the end-of-file mark of DOS."""
     text = cells.tidy("".join(row).strip("\x1a\n"))
-    return not text or text == "#" or text.startswith("# ") or (text.startswith("#") and len(row) == 1)
+    return text in ("", "#", "...") or text.startswith("# ") or (text.startswith("#") and len(row) == 1)

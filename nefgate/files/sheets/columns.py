@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from nefgate.gateway.identities.sheets import cells
+from nefgate.files.sheets import cells
 
 
 def _each_line(pattern: str) -> re.Pattern[str]:
@@ -32,6 +32,11 @@ def _msisdns(text: str) -> str | None:
     return text if _NUMBERS.fullmatch(text) else None
 
 
+def _plain_msisdns(text: str) -> str | None:
+    """Without dashes, which could make a MAC address."""
+    return None if "-" in text.replace("msisdn-", "") else _msisdns(text)
+
+
 def _external_ids(text: str) -> str | None:
     return f"\n{text.replace(' ', '')}".replace("\nextid-", "\n")[1:] if _NAMES.fullmatch(text) else None
 
@@ -53,21 +58,23 @@ class Column:
         return [value and prefix + value for value in text[:-1].replace(" ", "").split("\n")]
 
 
-# The internal identifier comes first.
+_MSISDN = Column("msisdn", ("msisdn", "msisdns"), cells.msisdn, "msisdn-", _msisdns)
+_EXTERNAL_ID = Column(
+    "external_id", ("externalid", "extid", "externalidentifier"), cells.external_id, "extid-", _external_ids
+)
+_GROUP = Column("external_group_id", ("externalgroupid", "extgroupid"), cells.external_group_id)
+
+# The internal identifier, where there is one, comes first.
 LAYOUTS = {
-    "subscribers": (
-        Column("supi", ("supi", "imsi"), cells.supi, "imsi-", _imsis),
-        Column("msisdn", ("msisdn",), cells.msisdn, "msisdn-", _msisdns),
-        Column(
-            "external_id",
-            ("externalid", "extid", "externalidentifier"),
-            cells.external_id,
-            "extid-",
-            _external_ids,
-        ),
-    ),
+    "subscribers": (Column("supi", ("supi", "imsi"), cells.supi, "imsi-", _imsis), _MSISDN, _EXTERNAL_ID),
     "groups": (
         Column("internal_group_id", ("internalgroupid", "intgroupid"), cells.internal_group_id),
-        Column("external_group_id", ("externalgroupid", "extgroupid"), cells.external_group_id),
+        _GROUP,
+    ),
+    "ues": (
+        Column("ue", ("gpsi", "ue", "ues"), cells.ue, "msisdn-", _plain_msisdns),
+        _MSISDN,
+        _EXTERNAL_ID,
+        _GROUP,
     ),
 }

@@ -6,15 +6,17 @@ processes as they are.
 """
 
 from array import array
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import accumulate, count
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from io import BytesIO
+from itertools import accumulate, chain, count, islice
 from operator import add
 from pathlib import Path
 from zlib import crc32
 
 from nefgate.files.errors import FileError
-from nefgate.gateway.identities.sheets.rows import Row, Sheet
+from nefgate.files.sheets.lists import UeSheet
+from nefgate.files.sheets.rows import Row, Sheet
 
 MAX_ROWS_OF_ONE = 100
 _ENDS = b"\t\n"
@@ -30,23 +32,27 @@ class Index:
     networks: frozenset[str]
     open_row: tuple[int, list[str]] | None
     """The line and identifiers of a last row that no line break ends."""
+    patterns: Sequence[tuple[int, str]] = ()
+    """In a list of UEs, the entries that are not one name, each with its line."""
+    closed: bool = False
+    """A list of UEs ends with a `...` line, so it is known to be whole."""
 
     def internal_id(self, external: str) -> str | None:
-        for row in self._rows_with(external):
+        for row in self.rows_with(external):
             if row[0] != external:
                 return row[0]
         return None
 
     def external_ids(self, internal: str) -> list[str]:
-        rows = (row for row in self._rows_with(internal) if row[0] == internal)
+        rows = (row for row in self.rows_with(internal) if row[0] == internal)
         return list(dict.fromkeys(name for row in rows for name in row[1:]))
 
     def entries(self) -> Iterator[tuple[str, list[str]]]:
-        for line in self.records.splitlines()[1:]:
+        for line in islice(BytesIO(self.records), 1, None):
             internal, *externals = line.decode().split()
             yield internal, externals
 
-    def _rows_with(self, identifier: str) -> list[list[str]]:
+    def rows_with(self, identifier: str) -> list[list[str]]:
         if not (identifier and identifier.isascii() and identifier.isprintable()):
             return []
         key = identifier.encode()
@@ -61,10 +67,12 @@ class Index:
 
 
 def build_index(path: Path, layout: str) -> Index:
-    """`layout` is `subscribers` or `groups`. Takes seconds for a million rows; see `loading.py`."""
-    sheet = Sheet(path, layout)
+    """`layout` is `subscribers`, `groups` or `ues`. Takes seconds for a million rows; see `loading.py`."""
+    sheet = UeSheet(path) if layout == "ues" else Sheet(path, layout)
+    batches = sheet.batches()
+    first = list(islice(batches, 1))
     builder = _Builder(sheet)
-    for batch in sheet.batches():
+    for batch in chain(first, batches):
         builder.add(batch)
     if sheet.faults:
         raise FileError(*sorted(sheet.faults, key=lambda fault: fault.line or 0))
@@ -72,14 +80,17 @@ def build_index(path: Path, layout: str) -> Index:
     if builder.lines and builder.lines[-1] == sheet.open_line:
         open_row = builder.lines[-1], _row_at(builder.records, len(builder.records) - 1)
     networks = frozenset(builder.networks if layout == "subscribers" else ())
-    return Index(builder.records, memoryview(builder.slots), len(builder.lines), networks, open_row)
+    index = Index(builder.records, memoryview(builder.slots), len(builder.lines), networks, open_row)
+    return (
+        replace(index, patterns=sheet.patterns, closed=sheet.closed) if isinstance(sheet, UeSheet) else index
+    )
 
 
 class _Builder:
     def __init__(self, sheet: Sheet) -> None:
         self.sheet = sheet
         self.records = bytearray(b"\n")
-        self.mask = (1 << (2 * sheet.most_rows * len(sheet.columns)).bit_length()) - 1
+        self.mask = (1 << (2 * sheet.most_names).bit_length()) - 1
         self.slots = array("I", [0]) * (self.mask + 1)
         self.lines = array("I")
         self.networks: set[str] = set()

@@ -6,8 +6,13 @@ Messages reach the log on a reload, so they give a value's shape and not its dig
 import re
 import unicodedata
 
-from nefgate.gateway.catalogue.identifiers import FLAGS, GROUP_ID, REALM, USER
+from nefgate.files.identifiers import FLAGS, GROUP_ID, REALM, USER
 
+UE_PREFIXES = ("msisdn-", "extid-", "extgroupid-")
+
+_ADDRESS = re.compile(
+    r"(\d{1,3}\.){3}\d{1,3}(/\d+)?|[0-9a-f]*:[0-9a-f:./]+|([0-9a-f]{2}-){5}[0-9a-f]{2}", FLAGS
+)
 _EMPTY = frozenset({"", "-", "--", "n/a", "na", "nan", "null", "none", "\\n"})
 _FORMULA = re.compile(r'="(.*)"')
 _SCIENTIFIC = re.compile(r"[+-]?\d+([.,]\d+)?e[+-]?\d+", re.IGNORECASE)
@@ -80,6 +85,20 @@ def external_id(cell: str) -> str:
 
 def external_group_id(cell: str) -> str:
     return _local_at_domain(cell, "extgroupid-")
+
+
+def ue(cell: str) -> str:
+    """A number, an external id or a group. A pattern or an address comes back as it is written."""
+    text = tidy(cell)
+    if text.startswith("#"):
+        raise CellError("is a comment")
+    if "*" in text or _ADDRESS.fullmatch(text):
+        return text
+    if text.lower().startswith(("imsi-", "nai-", "suci-")):
+        raise CellError("is a SUPI; a policy names subscribers by MSISDN or external id")
+    if text.lower().startswith("extgroupid-"):
+        return external_group_id(text)
+    return external_id(text) if "@" in text else msisdn(text)
 
 
 def internal_group_id(cell: str) -> str:

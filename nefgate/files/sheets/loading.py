@@ -9,73 +9,85 @@ import gc
 import json
 import subprocess
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
 from nefgate.files.errors import Fault, FileError
-from nefgate.gateway.identities.sheets.index import Index, build_index
+from nefgate.files.sheets.index import Index, build_index
 
 SMALL_BYTES = 32 * 1024
 _ATTEMPTS = 3
 
+Started = Callable[["subprocess.Popen[bytes]"], None]
+Version = tuple[int, ...]
+"""Changes when a file does. It starts with the size."""
+
+
+def version_of(path: Path) -> Version:
+    try:
+        stat = path.stat()
+    except OSError as error:
+        raise FileError(Fault(path, None, f"cannot be read: {error.strerror}")) from None
+    return stat.st_size, stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns
+
+
+def read_index(path: Path, layout: str, started: Started = lambda child: None) -> tuple[Index, Version]:
+    """It waits, so call it in a thread. `started` is given a child process, for the caller to end early."""
+    for _ in range(_ATTEMPTS):
+        version = version_of(path)
+        try:
+            small = version[0] <= SMALL_BYTES
+            index = build_index(path, layout) if small else _build_in_child(path, layout, started)
+        except FileError:
+            if version_of(path) == version:
+                raise
+            continue
+        if version_of(path) == version:
+            return index, version
+    raise FileError(Fault(path, None, "keeps changing; write a new file and rename it into place"))
+
+
+def _build_in_child(path: Path, layout: str, started: Started) -> Index:
+    # -P: the working directory must not supply modules.
+    command = [sys.executable, "-P", "-m", __name__, str(path), layout]
+    try:
+        child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
+    except OSError as error:
+        raise FileError(Fault(path, None, f"no process to index it: {error.strerror}")) from None
+    assert child.stdout is not None
+    try:
+        started(child)
+        return _receive(path, child.stdout)
+    finally:
+        child.kill()
+        child.communicate()
+
 
 class SheetFile:
-    """The last good index of one file."""
+    """The last good index of a subscriber or group file."""
 
     def __init__(self, path: Path, layout: str) -> None:
         self.path = path
         self.layout = layout
         self.index: Index | None = None
-        self._version: tuple[int, ...] | None = None
+        self._version: Version | None = None
 
     @property
     def rows(self) -> int:
         return self.index.rows if self.index else 0
 
     async def refresh(self) -> None:
-        for _ in range(_ATTEMPTS):
-            version = await asyncio.to_thread(self._stat)
-            if self.index and version == self._version:
-                return
-            try:
-                index = await self._build(size=version[0])
-            except FileError:
-                if await self._is_still(version):
-                    raise
-                continue
-            if await self._is_still(version):
-                self._refuse_if_cut(index)
-                self.index, self._version = index, version
-                return
-        raise FileError(Fault(self.path, None, "keeps changing; write a new file and rename it into place"))
-
-    def _stat(self) -> tuple[int, ...]:
+        if self.index and await asyncio.to_thread(version_of, self.path) == self._version:
+            return
+        children: list[subprocess.Popen[bytes]] = []
         try:
-            stat = self.path.stat()
-        except OSError as error:
-            raise FileError(Fault(self.path, None, f"cannot be read: {error.strerror}")) from None
-        return stat.st_size, stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns
-
-    async def _is_still(self, version: tuple[int, ...]) -> bool:
-        return await asyncio.to_thread(self._stat) == version
-
-    async def _build(self, size: int) -> Index:
-        if size <= SMALL_BYTES:
-            return await asyncio.to_thread(build_index, self.path, self.layout)
-        # -P: the working directory must not supply modules.
-        command = [sys.executable, "-P", "-m", __name__, str(self.path), self.layout]
-        try:
-            child = await asyncio.to_thread(
-                subprocess.Popen, command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE
-            )
-        except OSError as error:
-            raise FileError(Fault(self.path, None, f"no process to index it: {error.strerror}")) from None
-        assert child.stdout is not None
-        try:
-            return await asyncio.to_thread(_receive, self.path, child.stdout)
+            index, version = await asyncio.to_thread(read_index, self.path, self.layout, children.append)
         finally:
-            child.kill()
-            await asyncio.to_thread(child.communicate)
+            for child in children:
+                child.kill()  # a worker that is stopping must not wait for it
+        self._refuse_if_cut(index)
+        self.index, self._version = index, version
 
     def _refuse_if_cut(self, index: Index) -> None:
         """A number cut short is still a number, but the old file tells how that row went on."""
@@ -100,6 +112,7 @@ def _send(path: Path, layout: str, pipe: IO[bytes]) -> None:
         return
     sizes = len(index.records), index.slots.nbytes
     head = {"sizes": sizes, "rows": index.rows, "networks": list(index.networks), "open_row": index.open_row}
+    head |= {"patterns": index.patterns, "closed": index.closed}
     pipe.writelines([json.dumps(head).encode(), b"\n", index.records, index.slots])
 
 
@@ -114,7 +127,13 @@ def _receive(path: Path, pipe: IO[bytes]) -> Index:
     except ValueError:
         raise FileError(Fault(path, None, "the process that indexes it died; is memory short?")) from None
     return Index(
-        records, memoryview(slots).cast("I"), head["rows"], frozenset(head["networks"]), head["open_row"]
+        records,
+        memoryview(slots).cast("I"),
+        head["rows"],
+        frozenset(head["networks"]),
+        head["open_row"],
+        head["patterns"],
+        head["closed"],
     )
 
 

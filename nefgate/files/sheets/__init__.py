@@ -1,0 +1,1 @@
+"""Subscriber files, group files and lists of UEs, as spreadsheets save them."""

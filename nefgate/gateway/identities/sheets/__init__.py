@@ -1,1 +1,0 @@
-"""Subscriber and group files, as spreadsheets save them."""
