@@ -58,5 +58,12 @@ class Ids:
         oldest = select(column.resource).where(*stale).order_by(column.checked).limit(limit)
         if not (found := await self._store.read(lambda db: list(db.scalars(oldest)))):
             return set()
-        take = ids.update().where(*stale, column.resource.in_(found)).values(checked=time.time())
-        return await self._store.run(lambda db: set(db.scalars(take.returning(column.resource))))
+        take = ids.update().where(*stale).values(checked=time.time())
+
+        def work(db: Connection) -> set[str]:
+            # In one order, so that two workers cannot deadlock.
+            return {
+                each for each in sorted(found) if db.execute(take.where(column.resource == each)).rowcount
+            }
+
+        return await self._store.run(work)
