@@ -77,13 +77,6 @@ def test_free5gc_routes_an_address_only_by_application_id(free5gc):
     assert free5gc.only("sessions")["dnn"] == "internet"
 
 
-def test_free5gcs_groups_come_from_the_operators_table_alone(free5gc):
-    free5gc.create(TI, routing(externalGroupId="fleet@video.example"))
-    unlisted = free5gc.af.post(TI, json=routing(externalGroupId="vans@video.example"))
-    assert refused(unlisted) == (403, "IDENTIFIER_NOT_TRANSLATABLE")
-    assert free5gc.only("influence")["interGroupId"] == "0000000a-001-01-aa"
-
-
 def test_what_free5gc_would_ignore_is_refused(free5gc):
     inbox = free5gc.inbox(TI)
     assert refused(free5gc.af.post(TI, json=watching(inbox, gpsi=GPSI, afAckInd=True)))[2] == "/afAckInd"

@@ -36,7 +36,8 @@ def _listeners(world: World, ue: Subscriber) -> Iterator[Json]:
                 )
     for data in list(world.influence.items.values()):
         groups = set(data.get("interGroupIdList") or [data.get("interGroupId", "AnyUE")])
-        covered = data["supi"] == ue.supi if "supi" in data else groups <= {"AnyUE", *ue.groups.values()}
+        own_groups = () if world.free5gc else ue.groups.values()  # its SMF tells the PCF of none
+        covered = data["supi"] == ue.supi if "supi" in data else groups <= {"AnyUE", *own_groups}
         if covered and "upPathChgNotifUri" in data:
             yield data
 

@@ -22,7 +22,8 @@ async def _document(world: World, shelf: Shelf, request: Request) -> Response:
         return error(world, 400, "", "Invalid resource name")
     if request.method == "PUT":
         status = 200 if key in shelf.items else 201
-        await shelf.put(key, document := await request.json())
+        document = await request.json()
+        await shelf.put(key, shelf.items.get(key, {}) | document if world.free5gc else document)
         if offered := document.get("supportedFeatures"):
             document = document | {"supportedFeatures": f"{int(offered, 16) & world.udr_features:X}"}
         location = f"{world.url}{request.scope['raw_path'].decode()}"

@@ -101,8 +101,10 @@ class CoreBackend(Backend):
 
     def warnings(self) -> Iterable[Fault | SettingError]:
         apis = set(self.serves()).intersection(self.context.apis)
-        yield from setting_warnings(self.network, apis)
-        yield from policy_warnings(self.network, apis, self._tools.policies.current)
+        yield from setting_warnings(self.network, apis, self._tools.identities.chain)
+        yield from policy_warnings(
+            self.network, apis, self._tools.policies.current, self._tools.identities.chain
+        )
 
     async def handle(self, call: Call) -> Reply:
         with carrying(call.headers), on_behalf_of(call.af):

@@ -41,12 +41,30 @@ class Dialect:
 
     # UDM
     translates_groups: bool = True
+    names_gpsis: bool = True
+    """Whether its UDM says which GPSIs a SUPI has."""
+
+    # BSF
+    binding_names_subscriber: bool = True
+
+    # UDR
+    put_merges: bool = False
+    """Whether a PUT keeps the members that the new document lacks."""
+    routes_by_type_of_service: bool = True
+    """Whether a filter of influence data keeps its `tosTC`."""
+    notifies_with_token: bool = True
+    """Whether its word of changed influence data reaches a PCF that checks tokens."""
+
+    # SMF
+    takes_pfds: bool = True
 
     # PCF
     pcf_events: frozenset[str] = _COMMON_EVENTS | {"QOS_MONITORING"}
     reads_qos_reference: bool = True
     routes_by_filter: bool = True
     """False where routing for one PDU session works only with an application id."""
+    finds_every_address: bool = True
+    """Whether the PCF finds a session by its address alone, without the SUPI from a BSF."""
     wraps_patch: bool = True
     """Whether an update goes inside `ascReqData`."""
     patch_needs: tuple[str, ...] = ()
@@ -126,6 +144,19 @@ _NEWER_FEATURES = frozenset(
         "URLLC",
     }
 )
+# Its PCF passes on only the routes and the subscription to path changes. Its SMF never says which groups
+# a session belongs to, so influence data for a group matches no session.
+_LOST_IN_FREE5GC_ROUTING = frozenset(
+    {
+        "addrPreserInd",
+        "appReloInd",
+        "externalGroupId",
+        "geoAreas",
+        "tempValidities",
+        "tfcCorrInd",
+        "validGeoZoneIds",
+    }
+)
 
 DIALECTS = {
     "3gpp": Dialect(),
@@ -134,13 +165,19 @@ DIALECTS = {
             MONITORING: "free5GC's UDM accepts event subscriptions but never reports",
             CHARGEABLE: "free5GC's SMF does not offer sponsored data",
         },
-        unsupported=_NEWER_MEMBERS | {"addrPreserInd", "sponsorInfo", "usageThreshold"},
+        unsupported=_NEWER_MEMBERS | _LOST_IN_FREE5GC_ROUTING | {"sponsorInfo", "usageThreshold"},
         unsupported_features=_NEWER_FEATURES,
         http1_functions=frozenset({"bsf"}),
         translates_groups=False,
+        names_gpsis=False,
+        put_merges=True,
+        routes_by_type_of_service=False,
+        notifies_with_token=False,
+        takes_pfds=False,
         pcf_events=_COMMON_EVENTS - {"USAGE_REPORT"},  # it counts usage only for a sponsor
         reads_qos_reference=False,
         routes_by_filter=False,
+        finds_every_address=False,
         wraps_patch=False,
         patch_needs=("evSubsc",),  # an update without it ends the events
         patch_needs_area=True,
@@ -164,6 +201,8 @@ DIALECTS = {
         requester_type="AF",  # its NRF hides the PCF and BSF from a NEF
         issues_tokens=False,
         translates_groups=False,
+        names_gpsis=False,
+        binding_names_subscriber=False,
         pcf_events=frozenset(),
         patch_needs=("medComponents",),
         # For another 5QI it adds a second rule, and its SMF never takes a filter out of a rule.

@@ -17,6 +17,7 @@ from nefgate.gateway.backends.core.procedures.members import (
     refuse_undefined,
 )
 from nefgate.gateway.backends.core.procedures.patches import apply_steps
+from nefgate.gateway.backends.core.procedures.shared_rules import own_rules
 from nefgate.gateway.backends.core.reconciler import Reconciler
 from nefgate.gateway.backends.core.records import Record, not_found
 from nefgate.gateway.backends.core.values import Json
@@ -89,9 +90,10 @@ class Operations:
         offered = call.document.get(procedure.features_member)
         features = negotiate(offered, procedure.features, procedure.dialect.unsupported_features)
         plan = await procedure.plan(call, record, self._accepted(record, call.document, features))
-        answer = await self._lifecycle.create(
-            record, plan, lambda answer: procedure.check(record, plan, answer)
-        )
+        async with own_rules(procedure.tools, record, plan.pieces):
+            answer = await self._lifecycle.create(
+                record, plan, lambda answer: procedure.check(record, plan, answer)
+            )
         reply = await procedure.reply(record, plan, answer, 201)
         if reply.status == 201:
             reply.headers["location"] = procedure.path(record)
@@ -107,9 +109,10 @@ class Operations:
         document = self._accepted(record, sent, record.document[procedure.features_member])
         keep_fixed(record.document, document, procedure.fixed)
         plan = await procedure.plan(call, record, document)
-        answer = await self._lifecycle.update(
-            record, plan, lambda answer: procedure.check(record, plan, answer)
-        )
+        async with own_rules(procedure.tools, record, plan.pieces):
+            answer = await self._lifecycle.update(
+                record, plan, lambda answer: procedure.check(record, plan, answer)
+            )
         return await procedure.reply(record, plan, answer, 200)
 
     async def _delete(self, record: Record) -> Reply:

@@ -1,5 +1,6 @@
 """TrafficInfluence (TS 29.522 4.4.7): a UE address goes to its PCF, any other target to the UDR."""
 
+import hashlib
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -19,13 +20,14 @@ from nefgate.gateway.backends.core.procedures.members import (
     unsupported,
 )
 from nefgate.gateway.backends.core.procedures.sessions import SessionProcedure
+from nefgate.gateway.backends.core.procedures.traffic_sets import FILTERS, TrafficSet, traffic_sets
 from nefgate.gateway.backends.core.records import Record
 from nefgate.gateway.backends.core.southbound.pieces import Kind, Piece
 from nefgate.gateway.backends.core.values import Json, pick, pointer, present
 from nefgate.gateway.catalogue.roles import group
 
 _TARGETS = (*SessionProcedure.addresses, "gpsi", "externalGroupId", "externalGroupIds", "anyUeInd")
-_TRAFFIC = ("afAppId", "trafficFilters", "ethTrafficFilters")
+_TRAFFIC = ("afAppId", *FILTERS, "trafficDataSets")
 _RELOCATION = ("addrPreserInd", "simConnInd", "simConnTerm", "maxAllowedUpLat")
 _CHAINS = ("sfcIdDl", "sfcIdUl", "metadata")
 _EAS = ("easIpReplaceInfos", "easRedisInd")
@@ -111,10 +113,14 @@ class Influence(SessionProcedure):
         data = self._for_udr(record, document, areas)
         if "target" not in record.facts:
             record.facts["target"] = self._network_of(document) | await self._target(call, document, target)
-        piece = Piece(
-            Kind.DATA, f"/application-data/influenceData/{record.id}", record.facts["target"] | data
-        )
-        return Plan(document, {"data": piece}, record.facts)
+        pieces = {}
+        for traffic in traffic_sets(document):
+            body = record.facts["target"] | data | self._traffic_for_udr(traffic)
+            suffix = traffic.suffix + (_version(body) if self.dialect.put_merges else "")
+            pieces[f"data{suffix}"] = Piece(
+                Kind.DATA, f"/application-data/influenceData/{record.id}{suffix}", body
+            )
+        return Plan(document, pieces, record.facts)
 
     def _check_request(self, document: Json, target: str) -> None:
         if not pick(document, "sfcIdDl", "sfcIdUl"):
@@ -130,7 +136,9 @@ class Influence(SessionProcedure):
     def _for_pcf(self, record: Record, document: Json, areas: list[Json]) -> Json:
         if not self.dialect.routes_by_filter:
             refuse(
-                document, ["trafficFilters"], "cannot be used with a UE address here: use afAppId, or a gpsi"
+                document,
+                ["trafficFilters", "trafficDataSets"],
+                "cannot be used with a UE address here: use afAppId, or a gpsi",
             )
         keep_within(record.document, document, "tfcCorreInfo", ("corrType", "tfcCorrId"))
         where = {"presenceInfoList": {"1": {"praId": "1", "trackingAreaList": areas}}} if areas else None
@@ -139,7 +147,6 @@ class Influence(SessionProcedure):
             *_RELOCATION,
             *_EAS,
             appReloc="appReloInd",
-            routeToLocs="trafficRoutes",
             tempVals="tempValidities",
         ) | present(spVal=where, tfcCorreInfo=self._correlation(record, document))
         if "subscribedEvents" in document:
@@ -148,11 +155,31 @@ class Influence(SessionProcedure):
                 "notifCorreId": record.id,
             }
         chains = pick(document, *_CHAINS)
-        request_data = {"afRoutReq": routing} | present(afSfcReq=chains and chains | present(spVal=where))
-        if flows := subcomponents(document, "trafficFilters", "ethTrafficFilters", self.dialect):
+        components = {}
+        for number, traffic in enumerate(traffic_sets(document), 1):
+            request_data = {"afRoutReq": routing | pick(traffic.members, routeToLocs="trafficRoutes")}
+            request_data |= present(afSfcReq=chains and chains | present(spVal=where))
+            with traffic.located():
+                flows = subcomponents(traffic.members, "trafficFilters", "ethTrafficFilters", self.dialect)
+            if not flows:
+                return request_data
             # At the top, the requirement would hold for all of the session's traffic.
-            return {"medComponents": {"1": {"medCompN": 1, "medSubComps": flows} | request_data}}
-        return request_data
+            components[str(number)] = {"medCompN": number, "medSubComps": flows} | request_data
+        return {"medComponents": components}
+
+    def _traffic_for_udr(self, traffic: TrafficSet) -> Json:
+        with traffic.located():
+            flows = ip_flows(traffic.members, "trafficFilters", self.dialect)
+            marked = [
+                pointer("trafficFilters", index, "tosTC")
+                for index, flow in enumerate(flows)
+                if "tosTC" in flow
+            ]
+            if marked and not self.dialect.routes_by_type_of_service:
+                raise unsupported(marked)
+        return pick(traffic.members, "afAppId", "ethTrafficFilters", "trafficRoutes") | present(
+            trafficFilters=flows
+        )
 
     def _for_udr(self, record: Record, document: Json, areas: list[Json]) -> Json:
         refuse(document, [*_EAS, "ipDomain"], "goes only with a UE address")
@@ -161,10 +188,8 @@ class Influence(SessionProcedure):
             if name not in self.options.subscriber_categories:
                 raise unsupported([pointer("extSubscCats", index)], "is not one of the operator's categories")
             categories.append(self.options.subscriber_categories[name])
-        same = ("afAppId", "appReloInd", "trafficRoutes", "tempValidities", *_RELOCATION, *_CHAINS)
+        same = ("appReloInd", "tempValidities", *_RELOCATION, *_CHAINS)
         data = pick(document, *same, traffCorreInd="tfcCorrInd") | present(
-            trafficFilters=ip_flows(document, "trafficFilters", self.dialect),
-            ethTrafficFilters=document.get("ethTrafficFilters"),
             nwAreaInfo=present(tais=areas),
             subscriberCatList=categories,
             tfcCorreInfo=self._correlation(record, document),
@@ -212,12 +237,12 @@ class Influence(SessionProcedure):
         return {"interGroupIdList": groups} if len(groups) > 1 else {"interGroupId": groups[0]}
 
     def needed(self, document: Json) -> Mapping[str, int]:
-        return in_use(document, _PCF_NEEDS) | mac_ranges(document, "ethTrafficFilters", Pcf.MAC_RANGES)
+        return in_use(document, _PCF_NEEDS) | _mac_ranges(document, Pcf.MAC_RANGES)
 
     def _needed_of_udr(self, document: Json) -> Mapping[str, int]:
         if not self.dialect.states_features:
             return {}
-        return in_use(document, _UDR_NEEDS) | mac_ranges(document, "ethTrafficFilters", Udr.MAC_RANGES)
+        return in_use(document, _UDR_NEEDS) | _mac_ranges(document, Udr.MAC_RANGES)
 
     def check(self, record: Record, plan: Plan, answer: Json) -> None:
         if "session" in plan.pieces:
@@ -235,3 +260,20 @@ class Influence(SessionProcedure):
             await self.tools.records.end(record)  # the API has no event for the end of the PDU session
         else:
             await path_changes.report(self, record, body)
+
+
+def _mac_ranges(document: Json, feature: int) -> dict[str, int]:
+    sets = document.get("trafficDataSets", {}).values()
+    if any(mac_ranges(members, "ethTrafficFilters", feature) for members in sets):
+        return {"trafficDataSets": feature}
+    return mac_ranges(document, "ethTrafficFilters", feature)
+
+
+def _version(data: Json) -> str:
+    """Ends the id of influence data in a UDR whose PUT merges, and would keep what an update removes.
+
+    With other members the data gets another id, and the old one is then deleted. The same goes for another
+    application, which that core's PCF would not change in a rule that exists.
+    """
+    outline = f"{sorted(data)} {data.get('afAppId')}"
+    return "-" + hashlib.sha256(outline.encode()).hexdigest()[:8]
