@@ -1,12 +1,16 @@
 """Reading an HTTP body within bounds on its size and time."""
 
 import asyncio
+import zlib
 from collections.abc import AsyncIterable
 
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import Receive
 
 from nefgate.common.problems import Problem
+
+WINDOW_BITS = {"gzip": 31, "x-gzip": 31, "deflate": 15}
+"""The content codings that are understood, as zlib knows them."""
 
 
 async def read_body(receive: Receive, max_bytes: int, seconds: float | None, advice: str = "") -> bytes:
@@ -40,6 +44,16 @@ async def read_reply(chunks: AsyncIterable[bytes], max_bytes: int) -> bytes | No
         if len(body) > max_bytes:
             return None
     return bytes(body)
+
+
+def inflate(body: bytes, coding: str, max_bytes: int) -> bytes | None:
+    """None if the body is damaged. It stops one byte past `max_bytes`, so check the result's length."""
+    inflater = zlib.decompressobj(WINDOW_BITS[coding])
+    try:
+        plain = inflater.decompress(body, max_bytes + 1)
+    except zlib.error:
+        return None
+    return plain if len(plain) > max_bytes or (inflater.eof and not inflater.unused_data) else None
 
 
 def too_large(max_bytes: int, advice: str = "") -> Problem:

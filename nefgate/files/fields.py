@@ -15,10 +15,13 @@ from pydantic import (
     Field,
     SecretStr,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     WithJsonSchema,
+    WrapValidator,
 )
 
 from nefgate.files.errors import FileError
+from nefgate.files.secrets import FileSecret
 from nefgate.files.text import read_guessing
 
 # A last label of digits alone is a mistyped address.
@@ -87,16 +90,26 @@ def _secret_file(path: Path) -> str:
     return text.strip()
 
 
-def _fetch_secret(value: Any, info: ValidationInfo) -> Any:
+def _fetch_secret(value: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
     if not isinstance(value, dict):
-        return value
+        return validate(value)
     if value.keys() == {"env"}:
         if not (text := os.environ.get(str(value["env"]))):
             raise ValueError(f"the environment variable {value['env']} is not set")
-        return text
+        return validate(text)
     if value.keys() == {"file"}:
-        return _secret_file(_beside_the_file(Path(str(value["file"])), info))
+        path = _beside_the_file(Path(str(value["file"])), info)
+        secret = FileSecret(_secret_file(path), path)
+        (info.context or {}).get("secrets", []).append(secret)
+        return secret
     raise ValueError("write a secret as text, as {env: NAME} or as {file: PATH}")
+
+
+def _endpoint(url: str) -> str:
+    _base_url(url.partition("?")[0])
+    if not re.fullmatch(r'[!"$-~]+', url):
+        raise ValueError("should be a plain ASCII URL without spaces or fragment")
+    return url
 
 
 def _base_url(url: str) -> str:
@@ -131,10 +144,12 @@ ExistingPath = Annotated[LocalPath, AfterValidator(_existing)]
 PemPath = Annotated[ExistingPath, AfterValidator(_plain_pem)]
 Secret = Annotated[
     SecretStr,
-    BeforeValidator(_fetch_secret),
+    WrapValidator(_fetch_secret),
     WithJsonSchema({"title": "Secret", "anyOf": [{"type": "string"}, _only("env"), _only("file")]}),
 ]
 Host = Annotated[str, AfterValidator(_host)]
 Port = Annotated[int, Field(ge=1, le=65535, strict=True)]
 Seconds = Annotated[float, Field(gt=0, strict=True, allow_inf_nan=False)]
 BaseUrl = Annotated[str, AfterValidator(_base_url)]
+EndpointUrl = Annotated[str, AfterValidator(_endpoint)]
+"""A whole URL, which keeps its last slash and its query."""

@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from nefgate.files.errors import Fault, FileError
+from nefgate.files.secrets import FileSecret, SecretGroup
 from nefgate.files.text import read_guessing
 from nefgate.files.yaml_builder import Builder, Key, dotted
 
@@ -32,6 +33,8 @@ class Document:
     """The file ends with YAML's end marker, `...`, so it is known to be whole."""
     blanks: Sequence[tuple[Key, ...]] = ()
     """The keys with nothing after them, as opposed to a written `null`."""
+    secret_groups: list[SecretGroup] = field(default_factory=list, compare=False, repr=False)
+    """The `{file: ...}` secrets that `validate` has read, for reloading."""
 
     def line(self, *keys: Key) -> int:
         """The line of a member, or of the nearest enclosing one that is in the file."""
@@ -44,17 +47,23 @@ class Document:
 
     def validate(self, model: type[Model], *keys: Key, data: Any = None) -> Model:
         """Build `model` from the file, or from `data`, which was found at `keys`."""
+        built, secrets = self._build(model, keys, data)
+        if secrets:
+            self.secret_groups.append(SecretGroup(secrets, lambda: self._build(model, keys, data)[1]))
+        return built
+
+    def _build(self, model: type[Model], keys: tuple[Key, ...], data: Any) -> tuple[Model, list[FileSecret]]:
+        secrets: list[FileSecret] = []
+        context = {"base": self.path.absolute().parent, "secrets": secrets}
         # An `audience:` that a template left blank must not come to mean "any audience".
         faults = [self.fault(_BLANK, *blank) for blank in self.blanks if blank[: len(keys)] == keys]
         try:
-            built = model.model_validate(
-                self.data if data is None else data, context={"base": self.path.absolute().parent}
-            )
+            built = model.model_validate(self.data if data is None else data, context=context)
         except ValidationError as error:
             faults += (self._explain(model, keys, details) for details in error.errors())
         if faults:
             raise FileError(*dict.fromkeys(faults))
-        return built
+        return built, secrets
 
     def _explain(self, model: type[BaseModel], root: tuple[Key, ...], details: ErrorDetails) -> Fault:
         # pydantic's location also names the branches of unions, which are not in the file.

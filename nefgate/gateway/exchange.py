@@ -11,6 +11,7 @@ from starlette.types import Receive, Scope
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.model import Operation
+from nefgate.gateway.limits.memory import MemoryShare
 from nefgate.gateway.limits.ticket import Ticket
 from nefgate.gateway.outbound.trace_context import Trace
 from nefgate.gateway.server.peer import Peer
@@ -93,6 +94,8 @@ class Exchange:
 
     ticket: Ticket | None = None
     """What the limiter must be given back when the request ends. None if no limit applies."""
+    memory: MemoryShare
+    """Counts the bodies that the request holds, from `inspect` on."""
     document: Any = None
     """The body's JSON, once it is read."""
     media_type: str | None = None

@@ -39,7 +39,8 @@ class Pipeline:
         exchange = await self.admit(incoming, target)
         try:
             await self.limit.call(exchange)
-            with self.capacity.afs.admit(exchange.af.id):
+            exchange.memory = self.capacity.memory.share(exchange.af.id)
+            with self.capacity.afs.admit(exchange.af.id), exchange.memory:
                 await self.inspect.run(exchange)
                 if target.check_body:
                     target.check_body(exchange)

@@ -36,6 +36,7 @@ from nefgate.gateway.identities.udm import UdmResolver
 from nefgate.gateway.limits.capacity import Capacity
 from nefgate.gateway.limits.limiter import Limiter
 from nefgate.gateway.notifications.service import Notifications
+from nefgate.gateway.outbound.client import ClientCertificates
 from nefgate.gateway.pipeline import Pipeline
 from nefgate.gateway.policy_source import PolicySource
 from nefgate.gateway.records.audit import AuditLog
@@ -51,6 +52,7 @@ from nefgate.gateway.routes.websockets import WebSockets
 from nefgate.gateway.server.problem_app import problem_app
 from nefgate.gateway.server.proxies import Proxies
 from nefgate.gateway.server.reload import Reloader
+from nefgate.gateway.server.secret_files import SecretFiles
 from nefgate.gateway.server.tls import ServerTls
 from nefgate.gateway.service import Service
 from nefgate.gateway.settings import Settings
@@ -83,7 +85,7 @@ class Gateway:
             raise FileError(settings.source.fault(str(error), *error.keys)) from None
         self.catalogue = load_catalogue(settings.catalogue)
         self.served = ServedApis()
-        self.capacity = Capacity(settings.requests.max_in_flight)
+        self.capacity = Capacity(settings.requests.max_in_flight, settings.requests.max_memory)
         self.reloader = Reloader(settings.source)
         self.services: dict[str, Service] = {}
         """In the order in which they start. A name is the `part` label of the reload metrics."""
@@ -143,6 +145,7 @@ class Gateway:
             settings.api_root,
             self.internal_url,
             self.catalogue,
+            served,
             self.identities,
             self.backends.addresses,
             store,
@@ -208,6 +211,8 @@ class Gateway:
             "log": self.request_log,
             "tracing": self.tracing,
             "tls": self.tls,
+            "secrets": SecretFiles(self.settings.source),
+            "client_tls": ClientCertificates(),
             "certificates": self.certificates,
             "vitals": Vitals(),
             "console": self.reporter,

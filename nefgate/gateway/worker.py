@@ -81,7 +81,14 @@ class Worker:
             limits.max_connections, limits.max_header_bytes, limits.header_timeout, limits.idle_timeout
         )
         sock = self._sockets.get("public") or bind(settings.listen.host, settings.listen.port, shared=True)
-        public = Listener(gateway.public_app(), sock, gateway.tls.context, bounds, tls_extension=False)
+        public = Listener(
+            gateway.public_app(),
+            sock,
+            gateway.tls.context,
+            bounds,
+            tls_extension=False,
+            http2=settings.listen.http2,
+        )
         stack.push_async_callback(public.stop, settings.listen.drain_timeout)
         await public.start()
         gateway.tls.listener = public

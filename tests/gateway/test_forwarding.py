@@ -58,7 +58,9 @@ def test_the_backend_learns_the_caller_from_headers_that_cannot_be_forged(gatewa
     }
     response = gateway.client().get(SUBSCRIPTIONS, headers=forged)
     seen = gateway.upstream.last.headers
-    assert {name: seen[name] for name in seen.keys() - {"accept", "user-agent", "host"}} == {
+    assert {
+        name: seen[name] for name in seen.keys() - {"accept", "accept-encoding", "user-agent", "host"}
+    } == {
         "x-nefgate-af": "video-co",
         "x-nefgate-invoker": "INV42",
         "x-request-id": response.headers["x-request-id"],

@@ -14,6 +14,7 @@ from nefgate.capif.certificates import Authority, make_csr, new_key
 from nefgate.files.errors import SettingError
 from nefgate.gateway.outbound import Client, OutboundError, Transport, http1
 from nefgate.gateway.outbound.http1 import Http1Client
+from nefgate.gateway.outbound.idle import IdleHabit
 from nefgate.gateway.outbound.reqwest import ReqwestClient
 from tests.harness import Upstream, free_port
 
@@ -99,7 +100,6 @@ async def test_every_framing_of_a_reply_is_read_however_it_is_cut_up(kind, data,
         sized(b"hello")[:-1],
         CHUNKED + b"5\r\nhello\r\n",
         OK + b"Content-Length: 1\r\nContent-Length: 2\r\n\r\nab",
-        OK + b"X: \xff\r\nContent-Length: 0\r\n\r\n",
         sized(b"x" * 1001),
         CHUNKED + b"1\r\nx\r\n" * 1001 + b"0\r\n\r\n",
         OK + b"X: " + b"y" * 2_000_000 + b"\r\nContent-Length: 0\r\n\r\n",
@@ -237,3 +237,41 @@ async def test_tls_checks_the_servers_name_and_presents_our_certificate(tmp_path
         await trusting.close()
     with pytest.raises(SettingError, match="cannot be used for TLS"):
         Client(Transport(**{**ours, "key": authority.path}))
+
+
+@both
+@on_loop
+async def test_a_header_that_is_not_ascii_does_not_cost_the_reply(kind):
+    data = OK + b"Server: caf\xe9\r\nETag: 1\r\nContent-Length: 2\r\n\r\n{}"
+    async with talking(kind, saying(data)) as (get, _):
+        reply = await get()
+    assert (reply.body, reply.headers["etag"]) == (b"{}", "1")
+    assert all(value.isascii() for value in reply.headers.values())
+
+
+@both
+@on_loop
+async def test_no_connection_is_used_twice_with_an_idle_timeout_of_zero(kind):
+    async with talking(kind, saying(sized(b"")), idle_timeout=0) as (get, connections):
+        for _ in range(3):
+            await get()
+        assert len(connections) == 3
+
+
+@on_loop
+async def test_a_connection_is_let_go_before_the_time_that_the_server_announced():
+    data = OK + b"Keep-Alive: timeout=1, max=100\r\nContent-Length: 0\r\n\r\n"
+    async with talking(Http1Client, saying(data)) as (get, connections):
+        await get()
+        await asyncio.sleep(0.8)
+        await get()
+        assert len(connections) == 2
+
+
+def test_a_server_that_closes_idle_connections_unannounced_is_learnt_and_forgiven():
+    habit = IdleHabit()
+    assert habit.may_reuse(1.9, now=100)
+    habit.closed_by_server(2.0, now=101)
+    assert habit.may_reuse(1.4, now=102)
+    assert not habit.may_reuse(1.99, now=103)
+    assert habit.may_reuse(1.99, now=200)

@@ -28,8 +28,7 @@ _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-real-ip")
 
 class Access:
     def __init__(self, settings: AdminSettings, board: Board) -> None:
-        password = settings.password.get_secret_value() if settings.password else ""
-        self._digest = _digest(password.encode(errors="replace")) if password else None
+        self._password = settings.password
         self._on_loopback = is_loopback(settings.host)
         self._board = board
 
@@ -38,8 +37,8 @@ class Access:
         followed_link = linkable and request.headers.get("sec-fetch-dest") == "document"
         if _from_another_site(request) and not followed_link:
             raise Problem(403, "CROSS_SITE_REQUEST", "Only the console's own page may ask for this.")
-        if self._digest:
-            await self._check_password(request, self._digest)
+        if self._password and (password := self._password.get_secret_value()):
+            await self._check_password(request, _digest(password.encode(errors="replace")))
         elif not self._on_loopback:
             detail = "The admin port is not on loopback, so the console is closed. Set `admin.password`."
             raise Problem(403, "CONSOLE_CLOSED", detail)

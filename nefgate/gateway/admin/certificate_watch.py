@@ -66,8 +66,8 @@ class CertificateWatch(Service):
 
 def _certificates(label: str, section: object) -> Iterator[tuple[str, Path]]:
     """Each `cert` setting in a section and in the sections below it."""
-    if isinstance(section, BaseModel):
-        for key, value in section:
+    if isinstance(section, BaseModel | dict):
+        for key, value in dict(section).items():
             if key == "cert" and isinstance(value, Path):
                 yield label, value
             else:

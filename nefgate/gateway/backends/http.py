@@ -1,35 +1,41 @@
 """The `http` backend: a reverse proxy to a NEF, or to the operator's own service."""
 
-import asyncio
-import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from functools import lru_cache
-from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from urllib.parse import quote
 
 import orjson
 from pydantic import Field, field_validator
 
-from nefgate.common.background import Background
+from nefgate.common.events import Events
 from nefgate.common.messages import Call, Reply
-from nefgate.files.fields import BaseUrl, Secret
+from nefgate.common.problems import Problem
+from nefgate.files.errors import SettingError
+from nefgate.files.fields import BaseUrl
 from nefgate.gateway.backends.circuit import GuardedTransport
 from nefgate.gateway.backends.contract import Backend, BackendContext
+from nefgate.gateway.backends.credentials import Credential, CredentialSettings
+from nefgate.gateway.backends.redirects import MAX_REDIRECTS, next_url, origin
 from nefgate.gateway.backends.upstreams import Upstream, Upstreams
 from nefgate.gateway.outbound import Client, OutboundError
+from nefgate.gateway.outbound.errors import ReplyTooLarge
 
-log = logging.getLogger(__name__)
+events = Events(__name__)
 
 IDEMPOTENT = frozenset({"GET", "PUT", "DELETE"})
 MAX_ATTEMPTS = 3
 
 
-class HttpOptions(GuardedTransport):
+class HttpOptions(CredentialSettings, GuardedTransport):
     url: tuple[BaseUrl, ...]
     """The upstream's URL, or a list of equal upstreams that share their state."""
-    headers: dict[str, Secret] = Field({})
-    """Headers to add to every request, such as the gateway's own `Authorization`."""
+    afs: dict[str, CredentialSettings] = Field({})
+    """An AF's own `headers` or `oauth`, by its id, for a backend that tells callers apart by login."""
+    other_afs: Literal["share", "refuse"] = "share"
+    """Whether an AF that is not under `afs` uses the backend's own credential, or is refused."""
+    redirects: tuple[BaseUrl, ...] = ()
+    """Servers besides `url` to which a redirect is followed. They get the credential too."""
 
     @field_validator("url", mode="before")
     @classmethod
@@ -46,18 +52,50 @@ class HttpBackend(Backend):
     def __init__(self, options: HttpOptions, context: BackendContext) -> None:
         super().__init__(options, context)
         self._client = Client(options)
-        self._retiring = Background()
-        self._headers = {name.lower(): value.get_secret_value() for name, value in options.headers.items()}
+        self._origins = {origin(url) for url in (*options.url, *options.redirects)}
+        self._credential = Credential(f"backend {context.name}", options, {})
+        self._by_af = {af: self._credential_for(af, settings) for af, settings in options.afs.items()}
         members = [
             Upstream(context.name, number, url, options.failures, options.cooldown)
             for number, url in enumerate(options.url)
         ]
         self._upstreams = Upstreams(members, options.timeout)
 
+    def _credential_for(self, af: str, settings: CredentialSettings) -> Credential:
+        try:
+            return Credential(f"backend {self.context.name}, for AF {af},", settings, self.options.headers)
+        except SettingError as error:
+            raise SettingError(str(error), "afs", af, *error.keys) from None
+
+    def credential_of(self, af: str) -> Credential:
+        if credential := self._by_af.get(af):
+            return credential
+        if self.options.other_afs == "share":
+            return self._credential
+        events.warning("backend %s has no credential for AF %s under `afs`", self.context.name, af)
+        detail = "The gateway has no credential with which to call the network for you. Ask the operator."
+        raise Problem(403, "NO_BACKEND_CREDENTIAL", detail)
+
+    def is_own(self, url: str) -> bool:
+        """Whether the URL is on a server that may be given the credential."""
+        try:
+            return origin(url) in self._origins
+        except ValueError:
+            return False
+
     async def handle(self, call: Call) -> Reply:
+        credential = self.credential_of(call.af)
+        sent = await credential.headers()
+        reply = await self._try_upstreams(call, sent)
+        # A token can be revoked before it expires. After a 401 nothing was done, so any call may be repeated.
+        if reply.status == 401 and credential.tokens and credential.tokens.refused(sent["authorization"]):
+            return await self._try_upstreams(call, await credential.headers())
+        return reply
+
+    async def _try_upstreams(self, call: Call, credential: dict[str, str]) -> Reply:
         headers = {
             **call.headers,
-            **self._headers,
+            **credential,
             "x-nefgate-af": _header_text(call.af),
             "x-nefgate-invoker": _header_text(call.invoker),
             "x-request-id": call.request_id,
@@ -71,7 +109,7 @@ class HttpBackend(Backend):
                 break
             tried.append(upstream)
             try:
-                reply = await self._client.request(call.method, upstream.url + target, headers, body)
+                reply = await self._send(call, upstream.url + target, headers, body)
             except OutboundError as error:
                 self._note(upstream, call, error)
                 if error.sent or failure is None:  # once it may have arrived, the AF must hear so
@@ -84,39 +122,40 @@ class HttpBackend(Backend):
             else:
                 upstream.succeeded(call.af)
             return reply
+        if failure is None:
+            events.warning("backend %s is not being called: every upstream failed lately", self.context.name)
         raise (failure or OutboundError("unreachable", "every circuit is open")).problem()
 
+    async def _send(self, call: Call, url: str, headers: dict[str, str], body: bytes | None) -> Reply:
+        for _ in range(MAX_REDIRECTS + 1):
+            reply = await self._client.request(call.method, url, headers, body)
+            if not 300 < reply.status < 400 or not (moved := next_url(call, url, reply, self._origins)):
+                break
+            url = moved
+        return reply
+
     def _note(self, upstream: Upstream, call: Call, error: OutboundError) -> None:
-        if upstream.healthy:
-            log.warning("backend %s: %s: %s (%s)", self.context.name, upstream.url, error.kind, error)
+        events.warning("backend %s: %s: %s (%s)", self.context.name, upstream.url, error.kind, error)
+        if isinstance(error, ReplyTooLarge):
+            return  # the upstream is well
         upstream.circuit.failed(call.af, error)
         upstream.faltered(self.options.timeout if error.kind == "timeout" else 0)
 
     def addresses(self) -> Collection[str]:
-        return self.options.url
+        return self.options.url + self.options.redirects
 
     def status(self) -> dict[str, Any]:
         upstreams = {upstream.url: upstream.healthy for upstream in self._upstreams.members}
         return {"healthy": any(upstreams.values()), "upstreams": upstreams}
-
-    def watched(self) -> Sequence[Path]:
-        return self.options.files()
-
-    async def reload(self) -> None:
-        if self.watched():
-            old, self._client = self._client, await asyncio.to_thread(Client, self.options)
-            self._retiring.spawn(self._retire(old))
-
-    async def _retire(self, client: Client) -> None:
-        await asyncio.sleep(self.options.timeout)  # requests in progress end first
-        await client.close()
 
     async def start(self) -> None:
         for upstream in self._upstreams.members:
             upstream.publish()
 
     async def stop(self) -> None:
-        await self._retiring.stop()
+        for credential in (self._credential, *self._by_af.values()):
+            if credential.tokens:
+                await credential.tokens.client.close()
         await self._client.close()
 
 

@@ -65,7 +65,12 @@ class Backends(Service):
                 continue
             its_apis, entry = able.get(backend_name), self._settings[backend_name]
             if its_apis is None or api in its_apis:
-                by = ServedBy(backend_name, entry.identifiers == "internal", asks_udm=entry.type == "core")
+                by = ServedBy(
+                    backend_name,
+                    entry.identifiers == "internal",
+                    asks_udm=entry.type == "core",
+                    validation=entry.validation,
+                )
                 self._served.add(self._catalogue.apis[api], by)
             elif api in self._apis:
                 message = (
@@ -117,9 +122,9 @@ class Backends(Service):
     async def internal_id(self, api: str, af: str, external: str) -> str | None:
         return await self.for_api(api).internal_id(af, external)
 
-    async def acknowledge(self, api: str, url: str, document: Any, request_id: str) -> Reply:
+    async def acknowledge(self, api: str, af: str, url: str, document: Any, request_id: str) -> Reply:
         """Post an AF's later answer to the URL that the API's backend gave for it."""
-        return await self._relay.post(self.for_api(api), url, document, request_id)
+        return await self._relay.post(self.for_api(api), af, url, document, request_id)
 
     async def release_af(self, af: str) -> None:
         for backend in self.by_name.values():
@@ -141,7 +146,6 @@ class Backends(Service):
         return [path for backend in self.by_name.values() for path in backend.watched()]
 
     async def reload(self) -> None:
-        self._relay.reload()
         for name, backend in self.by_name.items():
             try:
                 await backend.reload()

@@ -112,6 +112,11 @@ def _text(value: Any) -> str:
     return value
 
 
+def _qos_reference(value: Any) -> str:
+    """NEF_emulator takes a 5QI here, as a number. Policy judges its digits."""
+    return str(value) if type(value) is int else _text(value)
+
+
 def _contact_url(value: Any) -> str | None:
     """A plain relative URL stays under the URL that it is resolved against."""
     if _RELATIVE.fullmatch(text := _text(value)) and ".." not in text:
@@ -172,7 +177,7 @@ ROLES = {
         Role("link", Kind.LINK, str),
         Role("dnn", Kind.DNN),
         Role("slice", Kind.SLICE, _slice, lambda value, old: as_snssai(value)),
-        Role("qos_reference", Kind.QOS_REFERENCE),
+        Role("qos_reference", Kind.QOS_REFERENCE, _qos_reference),
         Role("qos_parameters", Kind.QOS_REFERENCE, lambda value: None),  # QoS that no reference confines
         Role("monitoring_type", Kind.MONITORING_TYPE),
         Role("af_service_id", Kind.AF_SERVICE_ID),

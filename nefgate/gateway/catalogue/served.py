@@ -12,6 +12,8 @@ class ServedBy(NamedTuple):
     """It is given the SUPI or internal group id beside each external identifier."""
     asks_udm: bool
     """It asks the UDM about a subscriber whom the gateway's resolvers do not know."""
+    validation: str | None = None
+    """Its own `validation`, if it has one."""
 
 
 class ServedApis(dict[str, Api]):

@@ -11,8 +11,17 @@ _LOOPBACK = ("127.0.0.1", "localhost", "[::1]")
 _SCHEME = r"(?:(?:http|ws)s?://)?"
 _REST = r"(?:/[^\s\"'<>]*)?"
 # Matches a 5G service URL on any host, such as http://pcf/npcf-..., since a backend may name a
-# network function that is not in our configuration.
-_SERVICE_URL = r"https?://[^\s/]{1,255}/n(?:pcf|udm|udr|bsf|smf|amf|nrf|nef|ausf|nssf|nwdaf)[-_][^\s\"'<>]*"
+# network function that is not in our configuration. On a public name, only an API's version after
+# it tells such a URL from https://api.example/nnef-docs/.
+_SERVICE = r"/n(?:pcf|udm|udr|bsf|smf|amf|nrf|nef|ausf|nssf|nwdaf)[-_]"
+_INNER_HOST = (
+    r"(?:[\w-]{1,63}|[\d.]{7,15}|\[[\da-f:.]{2,45}\]"
+    r"|[\w.-]{1,240}\.(?:svc|local|localdomain|internal|lan|3gppnetwork\.org))(?::\d{1,5})?"
+    r"|[^\s/]{1,255}:\d{1,5}"
+)
+_SERVICE_URL = (
+    rf"https?://(?:(?:{_INNER_HOST}){_SERVICE}|[^\s/]{{1,255}}{_SERVICE}[\w-]{{1,64}}/v\d)[^\s\"'<>]*"
+)
 
 
 class Addresses:

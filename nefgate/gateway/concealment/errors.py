@@ -6,7 +6,7 @@ from typing import Any
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.concealment.scanner import CONCEALED
-from nefgate.gateway.outbound import invalid_reply
+from nefgate.gateway.outbound import credential_refused, invalid_reply
 
 STANDARD_CAUSES = frozenset(
     """
@@ -59,9 +59,10 @@ def failure_reports(reply: Reply) -> list[dict[str, Any]] | None:
 
 
 def _by_status(status: int) -> Problem:
-    if status in (401, 407) or not 400 <= status < 600:
-        # The backend refused the gateway's credentials. Given a 401, the AF would renew its token in vain.
-        return invalid_reply()
+    if status in (401, 407):
+        return credential_refused()
+    if not 400 <= status < 600:
+        return invalid_reply(f"answered {status}")
     if status == 404:
         problem = Problem(
             404,

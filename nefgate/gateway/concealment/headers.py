@@ -2,8 +2,11 @@
 
 from collections.abc import Mapping
 
+from nefgate.common.events import Events
 from nefgate.gateway.concealment.scanner import CONCEALED
 from nefgate.gateway.concealment.view import View
+
+events = Events(__name__)
 
 PASSED = frozenset(
     {"allow", "cache-control", "content-language", "etag", "expires", "last-modified", "retry-after"}
@@ -24,6 +27,8 @@ async def conceal_headers(view: View, headers: Mapping[str, str]) -> dict[str, s
             continue
         if public is None:
             CONCEALED.labels("header", "removed").inc()
+            why = "leads to no route of the gateway" if name in LINKS else "holds something internal"
+            events.warning("the header %s of a reply in %s %s, and was left out", name, view.api, why)
         else:
             shown[name] = public
     return shown

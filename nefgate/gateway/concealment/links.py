@@ -6,9 +6,10 @@ such an id sealed (encrypted), as /subscriptions/sealed-..., and any worker can 
 
 import re
 from collections.abc import Container
-from urllib.parse import quote, unquote, urljoin, urlsplit
+from urllib.parse import quote, unquote, urljoin
 
 from nefgate.gateway.catalogue.identifiers import LONG_TEXT, decoded, encodes_internal, in_base64
+from nefgate.gateway.catalogue.model import Catalogue
 from nefgate.gateway.concealment.equipment import PEI
 from nefgate.gateway.concealment.scanner import CONCEALED, EXTERNAL, Scanner
 from nefgate.gateway.identities.seal import Seal
@@ -23,15 +24,23 @@ _ENCODED_EXTERNAL = re.compile(r"\w@[\w-]{1,63}\.\w|\d{7}", re.ASCII)
 
 
 class Links:
-    def __init__(self, api_root: str, internal_url: str | None, apis: Container[str], key: bytes) -> None:
+    def __init__(
+        self,
+        api_root: str,
+        internal_url: str | None,
+        catalogue: Catalogue,
+        served: Container[str],
+        key: bytes,
+    ) -> None:
         self._api_root = api_root.rstrip("/")
         self._ours = (f"{self._api_root}/", f"ws{self._api_root.removeprefix('http')}/")
         self._internal_url = internal_url
-        self._apis = apis
+        self._catalogue = catalogue
+        self._served = served
         self._seal = Seal("resource id", [key])
 
     def public(self, af: Af, scanner: Scanner, url: str, base: str = "") -> str | None:
-        """The URL that the AF gets for a backend's `url`, or None if that lies under no API of ours.
+        """The URL that the AF gets for a backend's `url`, or None if that leads to no route of ours.
 
         A relative `url` is resolved against the path `base`.
         """
@@ -39,19 +48,12 @@ class Links:
             return None
         query = ""
         if simple := _SIMPLE_URL.fullmatch(url):
-            segments = simple[1].split("/")
+            segments = self._route_in(simple[1])
         else:
-            try:
-                parts = urlsplit(urljoin(base, url))
-            except ValueError:
-                return None
-            segments, query = parts.path.split("/"), parts.query
-        # What comes before the API's name is the backend's own prefix.
-        for start, segment in enumerate(segments):
-            if segment in self._apis:
-                segments = segments[start:]
-                break
-        else:
+            path, _, query = url.partition("#")[0].partition("?")
+            # A link without a scheme, such as 10.244.3.17:8080/3gpp-..., only looks relative.
+            segments = self._route_in(path) or self._route_in(_resolved(base, path))
+        if not segments:
             return None
         if af.pseudonyms or scanner.suspects(segments) or in_base64(" ".join(segments[2:])):
             segments[1:] = [self._segment(af, scanner, segment) for segment in segments[1:]]
@@ -59,6 +61,16 @@ class Links:
         if query and not self._is_secret(af, scanner, query):
             path = f"{path}?{query}"
         return f"{self._api_root}/{path if simple else quote(path, _URL_SAFE)}"
+
+    def _route_in(self, link: str) -> list[str] | None:
+        """Its segments from the API's name on. What comes before is the backend's address and prefix."""
+        segments = [segment for segment in link.split("/") if segment]
+        for start, segment in enumerate(segments):
+            if segment in self._served:
+                path = quote("/".join(segments[start:]), _URL_SAFE, errors="replace")
+                if self._catalogue.locate(f"/{path}"):
+                    return segments[start:]
+        return None
 
     def _is_secret(self, af: Af, scanner: Scanner, text: str) -> bool:
         """Whether an id or a query holds what this AF must not read: plain, percent-encoded or in Base64."""
@@ -93,3 +105,10 @@ class Links:
         plain = unquote(segment)
         shown = self.resource_id(af, scanner, plain)
         return segment if shown == plain else shown
+
+
+def _resolved(base: str, link: str) -> str:
+    try:
+        return urljoin(base, link)
+    except ValueError:
+        return ""

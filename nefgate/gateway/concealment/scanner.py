@@ -9,6 +9,7 @@ from prometheus_client import Counter
 
 from nefgate.gateway.catalogue.identifiers import (
     FLAGS,
+    GROUP_ID,
     INTERNAL,
     LONG_TEXT,
     REALM,
@@ -31,6 +32,11 @@ MARK = "[concealed]"
 EXTERNAL = re.compile(rf"msisdn-\d{{5,15}}|ext(?:group)?id-{USER}{REALM}", FLAGS)
 
 _DIGITS = re.compile(r"\d{14,}", FLAGS)
+_GROUP_ID = re.compile(GROUP_ID, FLAGS)
+_GROUP_MCC = re.compile(r"(?=-(\d{3})-\d{2,3}-[0-9a-f]{2})", FLAGS)  # also where two matches overlap
+_ASSIGNABLE_MCC = re.compile(r"00\d|[2-79]\d\d", FLAGS)  # ITU-T E.212
+# Microseconds or nanoseconds since 1970, in the years 2017 to 2039.
+_TIMESTAMP = re.compile(r"(?:1[5-9]|2[01])\d{14}(?:\d{3})?", FLAGS)
 _JOINED_NAI = re.compile(rf"(?:nai|gci|gli)-{USER}({REALM})", FLAGS)
 
 
@@ -78,8 +84,18 @@ class Scanner:
 
         It does not ask whether that subscriber exists, or an AF could find subscribers by echoing guesses.
         """
+        if _TIMESTAMP.fullmatch(digits):
+            # 1800101... is a time for 17 minutes. It counts only if a whole IMSI starts or ends it.
+            return any(
+                prefix in known for known in self._networks() for prefix in (digits[:5], digits[-15:-10])
+            )
         head = digits[:-9]
         return self._has_network(head, (head[start : start + 5] for start in range(len(head) - 4)))
+
+    def _may_hold_our_group(self, text: str) -> bool:
+        """An AF's own 20261219-100-200-01 has the form of an internal group id, but no country of ours."""
+        ours = {network[:3] for known in self._networks() for network in known if network.isdecimal()}
+        return any(mcc in ours if ours else _ASSIGNABLE_MCC.match(mcc) for mcc in _GROUP_MCC.findall(text))
 
     def _has_realm(self, realm: str) -> bool:
         """Whether `realm` starts with one of ours. Other text may be joined to it, as in @op.example-7."""
@@ -103,7 +119,10 @@ class Scanner:
     def _without_identifiers(self, text: str) -> str:
         if not may_be_internal(shape(text.replace("%", " ").encode())):
             return text
-        text = INTERNAL.sub(MARK, text)
+        if _GROUP_ID.search(text) and not self._may_hold_our_group(text):
+            text = INTERNAL.sub(lambda found: found[0] if _GROUP_ID.fullmatch(found[0]) else MARK, text)
+        else:
+            text = INTERNAL.sub(MARK, text)
         if "@" in text:
             text = _JOINED_NAI.sub(lambda nai: MARK if self._has_realm(nai[1].lower()) else nai[0], text)
         return _DIGITS.sub(lambda digits: MARK if self.has_imsi(digits[0]) else digits[0], text)

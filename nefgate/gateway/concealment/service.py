@@ -6,8 +6,10 @@ from typing import Any
 
 import orjson
 
+from nefgate.common.events import Events
 from nefgate.common.offload import by_size
 from nefgate.gateway.catalogue.model import Api, Catalogue
+from nefgate.gateway.catalogue.served import ServedApis
 from nefgate.gateway.concealment.addresses import Addresses
 from nefgate.gateway.concealment.equipment import may_hold_equipment, without_equipment
 from nefgate.gateway.concealment.links import Links
@@ -21,6 +23,8 @@ from nefgate.gateway.service import Service
 from nefgate.gateway.state.store import Store
 from nefgate.policies.model import Af
 
+events = Events(__name__)
+
 
 class Concealer(Service):
     links: Links
@@ -30,6 +34,7 @@ class Concealer(Service):
         api_root: str,
         internal_url: str | None,
         catalogue: Catalogue,
+        served: ServedApis,
         identities: Identities,
         backend_addresses: Callable[[], Collection[str]],
         store: Store,
@@ -37,6 +42,7 @@ class Concealer(Service):
         self._api_root = api_root
         self._internal_url = internal_url
         self._catalogue = catalogue
+        self._served = served
         self._identities = identities
         self._backend_addresses = backend_addresses
         self._store = store
@@ -45,7 +51,7 @@ class Concealer(Service):
 
     async def start(self) -> None:
         key = await self._store.secret("resource-ids")
-        self.links = Links(self._api_root, self._internal_url, self._catalogue.apis, key)
+        self.links = Links(self._api_root, self._internal_url, self._catalogue, self._served, key)
 
     def scanner(self) -> Scanner:
         """Built again when a backend has discovered another address."""
@@ -70,7 +76,8 @@ class Concealer(Service):
             if shown is not GONE and may_hold_equipment(data := orjson.dumps(shown)):
                 shown = await by_size(len(data), partial(without_equipment, shown, api.members, view.sent))
         except (orjson.JSONEncodeError, RecursionError, UnicodeError):
-            raise invalid_reply() from None
+            events.warning("a document of %s is nested too deeply to be concealed", api.name)
+            raise invalid_reply("answered with JSON that is nested too deeply") from None
         if shown is GONE:
             return [] if isinstance(document, list) else None
         hide_mapping(af, shown)

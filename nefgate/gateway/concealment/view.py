@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable, Collection, Coroutine
 from dataclasses import dataclass
 from typing import Any
 
+from nefgate.common.events import Events
 from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.identifiers import (
     FLAGS,
@@ -22,6 +23,8 @@ from nefgate.gateway.concealment.links import Links
 from nefgate.gateway.concealment.scanner import CONCEALED, EXTERNAL, MARK, Scanner
 from nefgate.gateway.identities.service import Identities
 from nefgate.policies.model import Af
+
+events = Events(__name__)
 
 LOOKUP_SECONDS = 5
 _SECONDS_BETWEEN_PAUSES = 0.002
@@ -68,6 +71,8 @@ class View:
             self.identities.external_id(self.af, canonical(internal), self.api, form)
         )
         CONCEALED.labels("internal_id", "mapped" if external else "removed").inc()
+        if not external:
+            events.info("an internal id in %s was left out: AF %s has no name for it", self.api, self.af.id)
         return external
 
     async def shown(self, external: str) -> str | None:
@@ -79,6 +84,8 @@ class View:
             shown = None
         if shown != external:
             CONCEALED.labels("external_id", "mapped" if shown else "removed").inc()
+        if not shown:
+            events.info("an external id in %s was left out: AF %s may not know it", self.api, self.af.id)
         return shown
 
     async def key_or_value(self, text: str, *, key: bool = False) -> str | None:
@@ -86,7 +93,7 @@ class View:
 
         A string that is one whole identifier is mapped to the AF's name for it. Any other is free text.
         """
-        if len(text) <= LONG_TEXT and INTERNAL.fullmatch(text):
+        if len(text) <= LONG_TEXT and INTERNAL.fullmatch(text) and self.scanner.has_identifier(text):
             return await self.external_id_of(text)
         if EXTERNAL.fullmatch(text) and not await self._is_readable_with_suffix(text):
             shown = await self.shown(external := _with_lower_case_prefix(text))
@@ -115,6 +122,7 @@ class View:
             clean = hidden
         if clean != text:
             CONCEALED.labels("text", "removed").inc()
+            events.info("text in a document of %s for AF %s was concealed", self.api, self.af.id)
         return clean
 
     async def _long_text(self, text: str, hosts: bool) -> str:
@@ -206,11 +214,13 @@ class View:
         """
         if self._waited >= LOOKUP_SECONDS:
             lookup.close()
+            events.warning("look-ups failed or took too long, so identifiers in %s were left out", self.api)
             return fallback
         started = time.monotonic()
         try:
             return await lookup
-        except Problem:
+        except Problem as problem:
+            events.warning("an identifier in %s was left out: %s", self.api, problem.cause)
             self._waited = LOOKUP_SECONDS
             return fallback
         finally:

@@ -8,6 +8,7 @@ import re
 from functools import cache
 from typing import Any
 
+from nefgate.common.events import Events
 from nefgate.gateway.catalogue.identifiers import CELL_MEMBERS, INTERNAL, LONG_TEXT, shape
 from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.catalogue.roles import ROLES, Role
@@ -16,6 +17,8 @@ from nefgate.gateway.concealment.members import conceal_external, external_for, 
 from nefgate.gateway.concealment.scanner import CONCEALED
 from nefgate.gateway.concealment.view import View
 from nefgate.policies.request import Kind
+
+events = Events(__name__)
 
 GONE: Any = object()
 """Returned in place of a value that must be left out of the document."""
@@ -29,6 +32,8 @@ _AF_ADDRESSES = re.compile(
 _COUNTS_AND_CODES = re.compile(
     r"vol|\w+Vol(ume)?|(cell|nrCell|eutraCell|enodeB|routingArea|trackingArea)Ids?|nid|gNBValue"
 )
+# A URL, a path from the root, or a host before a path, as in nef.core/x and 10.244.3.17:8080/x.
+_NAMES_A_SERVER = re.compile(r"//|^/|^[^/\s]*[.:][^/\s]*/")
 _GROUP_OR_GRP = "gr"
 
 
@@ -118,7 +123,7 @@ class Walk:
 
     async def _member(self, result: dict[str, Any], key: str, value: Any, role: Role) -> None:
         if role.kind is Kind.LINK and isinstance(value, str):
-            _keep(result, key, self._link(value, key))
+            _keep(result, key, await self._link(value, key))
         elif role.kind is Kind.UE or role.kind is Kind.GROUP:
             await self._identifiers(result, key, role, value)
         elif role.kind is Kind.CALLBACK and isinstance(value, str):
@@ -172,11 +177,11 @@ class Walk:
             return await view.text(text, hosts=False)
         is_url = text.startswith("http") and " " not in text
         if is_url and view.scanner.addresses.anywhere.match(text):
-            return self._link(text, member)
+            return await self._link(text, member)
         shown = await view.key_or_value(text)
         return GONE if shown is None else shown
 
-    def _link(self, url: str, member: str) -> Any:
+    async def _link(self, url: str, member: str) -> Any:
         view = self._view
         if len(url) <= LONG_TEXT:
             if member != "self" and "/" not in url:
@@ -185,7 +190,14 @@ class Walk:
                 return public
             if view.links.is_ours(url) and not view.scanner.has_identifier(url):
                 return url
+            if member != "self" and not _NAMES_A_SERVER.search(url):
+                return await view.text(url)  # an AF's own words, such as "low/latency"
         CONCEALED.labels("link", "removed").inc()
+        events.warning(
+            "a link in `%s` of %s leads to no route of the gateway, and was left out",
+            member if member in self._known.handled else "a member",
+            view.api,
+        )
         return GONE
 
     async def _callback(self, url: str) -> Any:
@@ -202,6 +214,7 @@ class Walk:
             if await view.text(url) == url:
                 return url
         CONCEALED.labels("link", "removed").inc()
+        events.warning("a callback in a document of %s names an internal system, and was left out", view.api)
         return GONE
 
     async def _is_identifier(self, number: float, member: str | None) -> bool:

@@ -1,13 +1,13 @@
 """The configured resolvers, asked in order."""
 
-import logging
 from collections.abc import Collection, Sequence
 
+from nefgate.common.events import Events
 from nefgate.common.problems import Problem
 from nefgate.files.errors import Fault, FileError
 from nefgate.gateway.identities.contract import Resolver
 
-log = logging.getLogger(__name__)
+events = Events(__name__)
 
 
 class Chain:
@@ -76,5 +76,5 @@ def unavailable() -> Problem:
 def _failure(resolver: Resolver, error: Exception) -> Problem:
     if not isinstance(error, Problem):
         # The error's text may quote the identifier.
-        log.error("the resolver %s raised %s", type(resolver).__name__, type(error).__name__)
+        events.error("the resolver %s raised %s", type(resolver).__name__, type(error).__name__)
     return unavailable()

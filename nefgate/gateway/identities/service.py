@@ -8,6 +8,7 @@ from typing import Any
 
 from nefgate.common.problems import Problem
 from nefgate.files.errors import SettingError
+from nefgate.files.secrets import Derived
 from nefgate.files.yaml import Document
 from nefgate.gateway.catalogue.identifiers import FLAGS, GROUP_ID
 from nefgate.gateway.catalogue.served import ServedApis
@@ -28,7 +29,7 @@ _GROUP_ID = re.compile(GROUP_ID, FLAGS)
 
 
 class Identities(Service):
-    _pseudonyms: Pseudonyms
+    _pseudonyms: Derived[Pseudonyms]
 
     def __init__(
         self,
@@ -78,9 +79,15 @@ class Identities(Service):
         await self.chain.load()
 
     async def start(self) -> None:
-        texts = [key.get_secret_value() for key in self._settings.keys]
-        keys = [await self._store.secret("pseudonyms") if key == GENERATED else key.encode() for key in texts]
-        self._pseudonyms = Pseudonyms(self._settings.domain, keys)
+        settings = self._settings
+        wants_stored = any(key.get_secret_value() == GENERATED for key in settings.keys)
+        stored = await self._store.secret("pseudonyms") if wants_stored else None
+
+        def build(texts: list[str]) -> Pseudonyms:
+            keys = [stored if stored and text == GENERATED else text.encode() for text in texts]
+            return Pseudonyms(settings.domain, keys)
+
+        self._pseudonyms = Derived(settings.keys, build)
         await self.chain.load()
         for resolver in self.chain.resolvers:
             await resolver.start()
@@ -114,7 +121,7 @@ class Identities(Service):
                 await asyncio.sleep(0)
             if named.kind is not Kind.UE or named.value is None:
                 continue
-            if real := self._pseudonyms.unmask(af.id, named.value):
+            if real := self._pseudonyms.get().unmask(af.id, named.value):
                 named.value = real
                 named.site.replace(real)
             elif not self.takes_real_identifiers:
@@ -127,7 +134,7 @@ class Identities(Service):
 
     def real_name(self, af: Af, name: str) -> str:
         """What one of this AF's pseudonyms stands for. Any other name is returned as it is."""
-        return self._pseudonyms.unmask(af.id, name) or name
+        return self._pseudonyms.get().unmask(af.id, name) or name
 
     def rules_out(self, external: str, api: str) -> bool:
         """Whether we can be sure that this identifier does not exist, given that no resolver knows it.
@@ -178,12 +185,12 @@ class Identities(Service):
             return None
         if af.pseudonyms and not known[0].startswith("extgroupid-"):
             # Always mask the first name in sorted order, so that a UE with several has one pseudonym.
-            return self._pseudonyms.mask(af.id, min(known))
+            return self._pseudonyms.get().mask(af.id, min(known))
         return next((name for name in known if name.startswith(form)), known[0])
 
     async def shown(self, af: Af, external: str, api: str | None = None) -> str | None:
         """An external identifier as this AF may see it: unchanged, as a pseudonym, or not at all."""
-        if af.pseudonyms and self._pseudonyms.unmask(af.id, external):
+        if af.pseudonyms and self._pseudonyms.get().unmask(af.id, external):
             return external
         if not af.may_know(external, api):
             return None
@@ -205,4 +212,4 @@ class Identities(Service):
                 names = await self.chain.external_ids(internal)
                 # The same choice as in `external_id`, so that a UE has one pseudonym.
                 external = min((name for name in names if af.may_know(name, api)), default=external)
-        return self._pseudonyms.mask(af.id, external) if needs_pseudonym else external
+        return self._pseudonyms.get().mask(af.id, external) if needs_pseudonym else external

@@ -1,6 +1,5 @@
 """The `udm` resolver: Nudm_SDM's id translation and group identifiers (TS 29.503)."""
 
-import logging
 import re
 import time
 from abc import abstractmethod
@@ -13,6 +12,7 @@ import orjson
 from prometheus_client import Histogram
 from pydantic import Field
 
+from nefgate.common.events import Events
 from nefgate.common.messages import Reply
 from nefgate.files.errors import SettingError
 from nefgate.files.fields import BaseUrl, Seconds, Section
@@ -22,7 +22,7 @@ from nefgate.gateway.identities.chain import unavailable
 from nefgate.gateway.identities.contract import Resolver, ResolverContext
 from nefgate.gateway.outbound import Client, OutboundError, Transport
 
-log = logging.getLogger(__name__)
+events = Events(__name__)
 
 LATENCY = Histogram(
     "nefgate_udm_request_duration_seconds",
@@ -177,8 +177,7 @@ class UdmLookUps(Resolver):
             LATENCY.labels(outcome).observe(time.perf_counter() - started)
 
     def _failure(self, reason: str) -> Exception:
-        if self._healthy:
-            log.warning("a look-up in the UDM failed: %s", reason)
+        events.warning("a look-up in the UDM failed: %s", reason)
         self._healthy = False
         return unavailable()
 

@@ -1,13 +1,15 @@
 """An AF's request body: its media type, its declared length and its compression."""
 
-import zlib
+from functools import partial
+
+from starlette.types import Message, Receive
 
 from nefgate.common import bodies
 from nefgate.common.problems import Problem
 from nefgate.gateway.exchange import Incoming
+from nefgate.gateway.limits.memory import MemoryShare
 from nefgate.gateway.server.settings import RequestSettings
 
-_WINDOW_BITS = {"gzip": 31, "x-gzip": 31, "deflate": 15}
 _CHARSETS = ("charset=utf-8", 'charset="utf-8"', "charset=utf8")
 
 
@@ -34,27 +36,31 @@ def check_declared_length(incoming: Incoming, limits: RequestSettings) -> None:
         raise bodies.too_large(limit)
 
 
-async def read_body(incoming: Incoming, limits: RequestSettings) -> bytes:
+async def read_body(incoming: Incoming, limits: RequestSettings, memory: MemoryShare | None = None) -> bytes:
+    """`memory` is charged for bytes as they come, since many slow uploads hold them too."""
     coding = incoming.headers.get("content-encoding", "").strip().lower() or "identity"
-    if coding != "identity" and coding not in _WINDOW_BITS:
+    if coding != "identity" and coding not in bodies.WINDOW_BITS:
         detail = "Send the body uncompressed, or compressed once with gzip or deflate."
         raise Problem(415, "UNSUPPORTED_ENCODING", detail, headers={"accept-encoding": "gzip, deflate"})
     check_declared_length(incoming, limits)
     seconds = None if "arrived" in incoming.scope["state"] else limits.body_timeout
-    body = await bodies.read_body(incoming.receive, limits.max_body_bytes, seconds)
+    receive = partial(_charged, incoming.receive, memory) if memory and seconds else incoming.receive
+    body = await bodies.read_body(receive, limits.max_body_bytes, seconds)
     return body if coding == "identity" else _inflate(body, coding, limits.max_body_bytes)
 
 
+async def _charged(receive: Receive, memory: MemoryShare) -> Message:
+    message = await receive()
+    memory.take(len(message.get("body", b"")))
+    return message
+
+
 def _inflate(body: bytes, coding: str, limit: int) -> bytes:
-    inflater = zlib.decompressobj(_WINDOW_BITS[coding])
-    try:
-        plain = inflater.decompress(body, limit + 1)
-    except zlib.error:
-        plain = b""
-    if len(plain) > limit:
-        raise bodies.too_large(limit)
-    if not inflater.eof or inflater.unused_data:
+    plain = bodies.inflate(body, coding, limit)
+    if plain is None:
         raise Problem(
             400, "INVALID_ENCODING", "The body is not what its Content-Encoding says, or is cut off."
         )
+    if len(plain) > limit:
+        raise bodies.too_large(limit)
     return plain

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from prometheus_client import Gauge
 
 from nefgate.common.problems import Problem
+from nefgate.gateway.limits.memory import MemoryBudget
 
 IN_FLIGHT = Gauge("nefgate_requests_in_flight", "Requests in progress.", multiprocess_mode="livesum")
 
@@ -44,7 +45,8 @@ class _Admitted:
 class Capacity:
     """Limits on requests in progress. One AF or one hanging backend gets only a part of a worker's."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, max_memory: int) -> None:
+        self.memory = MemoryBudget(max_memory)
         self.worker = InFlightLimit(size, "The gateway is at capacity. Try again shortly.")
         self.backends = InFlightLimit(
             size // 2, "Too many requests are waiting for the network. Try again shortly."

@@ -4,7 +4,6 @@ Any worker may deliver the notification, so the answer travels through the store
 """
 
 import asyncio
-import logging
 import time
 from contextlib import suppress
 from functools import partial
@@ -12,6 +11,7 @@ from typing import Any
 
 from sqlalchemy import Connection, delete, select
 
+from nefgate.common.events import Events
 from nefgate.common.messages import Reply
 from nefgate.common.offload import by_size
 from nefgate.common.problems import Problem
@@ -29,7 +29,7 @@ from nefgate.gateway.state.store import Store, StoreError
 from nefgate.policies.model import Af
 from nefgate.policies.request import Kind
 
-log = logging.getLogger(__name__)
+events = Events(__name__)
 
 
 def leave(db: Connection, notification: Notification, result: Result, wait: float) -> None:
@@ -71,8 +71,12 @@ class Answers:
             document = await by_size(len(body), partial(self._inspect, af, api, body))
         except ValueError as error:
             ANSWERS.labels("refused").inc()
-            log.warning(
-                "the answer of AF %r to notification %s was dropped: %s", af.id, notification.id, error
+            events.warning(
+                "the answer of AF '%s' to notification %s was dropped: %s",
+                af.id,
+                notification.id,
+                error,
+                key=(af.id, str(error)),
             )
             if required:
                 raise Problem(

@@ -10,7 +10,7 @@ from typing import Final, NamedTuple
 from nefgate.gateway.notifications.seal import Seal
 
 PATH = "/notify/"
-_TOKEN = re.compile(rf"{PATH}([\w-]{{40,}})\Z", re.ASCII)
+_TOKEN = re.compile(rf"{PATH}([\w-]{{40,}})(?:/[\w/-]*)?\Z", re.ASCII)  # a network function may add a path
 
 
 class Flag:

@@ -1,6 +1,5 @@
 """Empties one claimed lane, oldest first. A notification leaves the queue only after its attempt."""
 
-import logging
 import random
 import time
 from dataclasses import replace
@@ -9,6 +8,7 @@ from functools import partial
 import orjson
 from sqlalchemy import Connection
 
+from nefgate.common.events import Events
 from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.model import Catalogue
 from nefgate.gateway.notifications import answers, given_up, subscriptions
@@ -26,7 +26,7 @@ from nefgate.gateway.policy_source import PolicySource
 from nefgate.gateway.state.store import Store
 from nefgate.policies.model import Af
 
-log = logging.getLogger(__name__)
+events = Events(__name__)
 
 # After this long a busy lane goes to the back, so that the AF's other subscriptions get their turn.
 TURN_SECONDS = 1.0
@@ -90,7 +90,7 @@ class Courier:
             return Result("retried", f"it cannot be judged yet ({problem.cause})")
         except Exception:
             # A check that breaks has not passed. Left to rise, it would block the lane for ever.
-            log.exception("notification %s could not be judged", notification.id)
+            events.exception("notification %s could not be judged", notification.id, key=callback.api)
             notification.attempts += 1
             return Result("retried", "an error in the gateway")
         if callback.socket and callback.socket not in self._sockets.open:
@@ -104,7 +104,7 @@ class Courier:
                 return await self._sender.send(af.callbacks, url, body, notification.id)
         except Exception:
             # Left to rise, it would bring the same notification back for ever and block its lane.
-            log.exception("notification %s could not be sent", notification.id)
+            events.exception("notification %s could not be sent", notification.id, key=callback.api)
             return Result("retried", "an error in the gateway")
         return Result("given_up", "the AF has no destination for this API")
 
@@ -142,10 +142,15 @@ class Courier:
 
     def _count(self, notification: Notification, result: Result) -> None:
         if result.socket and result.outcome == "retried":
+            events.info("notifications for AF %s wait for its WebSocket", notification.callback.af)
             return  # waiting for a WebSocket is no attempt
         callback = notification.callback
         count(self._policies.current, callback, result.outcome)
         if result.outcome == "delivered":
             DELAY.observe(max(time.time() - notification.accepted, 0))
-        elif result.outcome == "given_up":
-            log.warning("gave up notification %s for AF %r: %s", notification.id, callback.af, result.reason)
+            return
+        facts = (notification.id, callback.af, result.reason)
+        if result.outcome == "given_up":
+            events.warning("gave up notification %s for AF '%s': %s", *facts, key=facts[1:])
+        else:
+            events.warning("notification %s for AF '%s' will be retried: %s", *facts, key=facts[1:])

@@ -12,6 +12,7 @@ from typing import Any
 import orjson
 from sqlalchemy import Connection
 
+from nefgate.common.events import Events
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.model import Catalogue
@@ -28,6 +29,8 @@ from nefgate.gateway.resources.judge import is_listed
 from nefgate.gateway.resources.service import Resources
 from nefgate.gateway.state.store import Store
 from nefgate.policies.model import Af
+
+events = Events(__name__)
 
 # Words with which the network says that a resource has ended, in one API or another.
 _ENDINGS = (b"SESSION_TERMINATION", b'"cancelInd":true', b'"termCause"')
@@ -77,10 +80,23 @@ class Intake:
                 notification = Notification(callback, orjson.dumps(document), awaited=api.answer != "none")
                 soon = await self._enqueue(notification)
         except Withheld:
+            events.info("a notification for AF %s was only about denied subscribers", callback.af)
             return Reply(204)  # a refusal might make the backend drop a subscription that is allowed
         if record.resource and any(word in notification.body for word in _ENDINGS):
             await self._resources.look_soon(record.resource)
         return await self._answers.relay(af, api, notification, wait=soon)
+
+    async def terminate(self, callback: Callback, document: Any) -> Reply:
+        """A PCF says that the session has ended. Open5GS sends no body, so the AF gets 3GPP's event then."""
+        record = await self._store.read(lambda db: subscriptions.get(db, callback.subscription))
+        if document is None:
+            document = {"eventReports": [{"event": "SESSION_TERMINATION"}]}
+            if record.resource and record.resource.path:
+                document["transaction"] = record.resource.path
+        reply = await self.notify(callback, document)
+        if record.resource:
+            await self._resources.look_soon(record.resource)
+        return reply
 
     async def to_af(self, api_name: str, af_id: str, document: Any) -> Reply:
         """A network-to-AF API, which has no subscription."""

@@ -4,13 +4,13 @@ The call has taken effect by now and its new callback URLs carry their destinati
 reason to tell the AF otherwise. The write is tried again in the background.
 """
 
-import logging
 from collections.abc import Callable
 from functools import partial
 
 import orjson
 from sqlalchemy import Connection
 
+from nefgate.common.events import Events
 from nefgate.gateway.concealment.service import Concealer
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.notifications import subscriptions
@@ -20,7 +20,7 @@ from nefgate.gateway.notifications.queue import Notification, Queue, QueueFull
 from nefgate.gateway.notifications.swap import Pending
 from nefgate.gateway.state.store import Store, StoreError
 
-log = logging.getLogger(__name__)
+events = Events(__name__)
 
 # Lets the answer, which tells the AF of the resource, arrive before the test notification that names it.
 TEST_DELAY = 0.25
@@ -64,6 +64,7 @@ class Outcomes:
             await self._write(lambda db: self._queue.add(db, notification, TEST_DELAY))
         except QueueFull:
             outcome = "refused"
+            events.warning("a test notification for AF %s was not sent: its queue is full", callback.af)
         count(exchange.incoming.policy, callback, outcome)
 
     async def _write(self, work: Callable[[Connection], object]) -> None:

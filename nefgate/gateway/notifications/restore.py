@@ -24,7 +24,7 @@ class Restorer:
         try:
             text = orjson.dumps(document)
         except orjson.JSONEncodeError:
-            raise invalid_reply() from None
+            raise invalid_reply("answered with JSON that is nested too deeply") from None
         if issued or _MARK in text:
             await by_size(len(text), partial(self._restore_resources, document, af, issued))
 

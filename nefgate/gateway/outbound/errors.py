@@ -31,12 +31,39 @@ class OutboundError(Exception):
                 "BACKEND_TIMEOUT",
                 "The network did not answer in time. The request may have taken effect: read, then retry.",
             )
-        return invalid_reply()
+        if self.kind == "closed":
+            return invalid_reply("closed the connection before it had answered")
+        return invalid_reply("sent a reply that could not be read as HTTP")
 
 
-def invalid_reply() -> Problem:
+class ReplyTooLarge(OutboundError):
+    def __init__(self, max_bytes: int) -> None:
+        super().__init__("nonsense", f"the reply is over `max_reply_bytes`, {max_bytes}")
+        self._max_bytes = max_bytes
+
+    def problem(self) -> Problem:
+        return Problem(
+            502,
+            "BACKEND_REPLY_TOO_LARGE",
+            f"The network's answer is over the gateway's limit of {self._max_bytes} bytes. Narrow a list"
+            " with its query parameters, read its resources one by one, or ask the operator for more.",
+        )
+
+
+def invalid_reply(fault: str = "gave no usable answer") -> Problem:
+    """`fault` completes the sentence "The network ...". It holds nothing that the backend wrote."""
     return Problem(
         502,
         "BACKEND_INVALID_REPLY",
-        "The network gave no usable answer. The request may have taken effect: read, then retry.",
+        f"The network {fault}. The request may have taken effect: read, then retry.",
+    )
+
+
+def credential_refused() -> Problem:
+    """For a backend's 401 or 407. Given that status, the AF would renew its own token in vain."""
+    return Problem(
+        502,
+        "BACKEND_CREDENTIAL_REFUSED",
+        "The network refused the gateway's own credential, not yours. Nothing was changed."
+        " Tell the operator.",
     )

@@ -16,16 +16,20 @@ from urllib.parse import urlsplit
 import httptools
 
 from nefgate.common.batching import in_step
+from nefgate.common.cache import BoundedCache
 from nefgate.common.messages import Reply
 from nefgate.common.tls import configured_client_context
-from nefgate.gateway.outbound.errors import OutboundError
+from nefgate.gateway.outbound.codings import escape_header
+from nefgate.gateway.outbound.errors import OutboundError, ReplyTooLarge
+from nefgate.gateway.outbound.idle import IdleHabit
 from nefgate.gateway.outbound.settings import IDLE_SECONDS, MAX_IDLE_CONNECTIONS, USER_AGENT, Transport
 
 MAX_HEAD_BYTES = 64 * 1024
+MAX_ORIGINS = 256
 _URL = re.compile(r"(https?://([\w.:\[\]-]+))(/[!\"$-~]*)?", re.ASCII)
 _NAMES = re.compile(r"[a-z0-9!#$%&'*+.^_`|~-]*")
 _OURS = frozenset({"host", "content-length", "transfer-encoding", "connection", "upgrade", ""})
-_DEFAULTS = {"accept": "*/*", "user-agent": USER_AGENT}
+_DEFAULTS = {"accept": "*/*", "accept-encoding": "identity", "user-agent": USER_AGENT}
 
 
 class Http1Client:
@@ -36,6 +40,7 @@ class Http1Client:
             self._tls = configured_client_context(transport.ca, transport.cert, transport.key)
         self._idle: dict[str, list[Connection]] = {}
         self._open: set[Connection] = set()
+        self._habits: BoundedCache[str, IdleHabit] = BoundedCache(MAX_ORIGINS)
 
     async def request(
         self, method: str, url: str, headers: Mapping[str, str] | None = None, body: bytes | None = None
@@ -58,18 +63,24 @@ class Http1Client:
     def _reuse(self, origin: str) -> Connection | None:
         idle = self._idle.get(origin)
         while idle:
-            if (connection := idle.pop()).ready():
+            connection, now = idle.pop(), time.monotonic()
+            seconds = now - connection.idle_since
+            in_time = seconds < self.settings.idle_timeout
+            if connection.ready() and in_time and connection.habit.may_reuse(seconds, now):
                 return connection
+            connection.close()
         return None
 
     async def _connect(self, origin: str) -> Connection:
+        habit = self._habits.get(origin) or IdleHabit()
+        self._habits.put(origin, habit)
         try:
             parts = urlsplit(origin)
             tls = (self._tls or True) if parts.scheme == "https" else None
             host, port = parts.hostname or "", parts.port or (443 if tls else 80)
             async with asyncio.timeout(self.settings.connect_within):
                 _, connection = await asyncio.get_running_loop().create_connection(
-                    partial(Connection, self, origin), host, port, ssl=tls
+                    partial(Connection, self, origin, habit), host, port, ssl=tls
                 )
         except (OSError, ValueError) as error:
             reason = "connecting timed out" if isinstance(error, TimeoutError) else str(error)
@@ -113,8 +124,10 @@ class Connection(asyncio.Protocol):
     _timer: asyncio.TimerHandle
     _deadline: float
 
-    def __init__(self, client: Http1Client, origin: str) -> None:
+    def __init__(self, client: Http1Client, origin: str, habit: IdleHabit) -> None:
         self.reusable = True
+        self.habit = habit
+        self.idle_since = 0.0
         self._client, self._origin = client, origin
         self._loop = asyncio.get_running_loop()
         self._parser = httptools.HttpResponseParser(self)
@@ -164,6 +177,9 @@ class Connection(asyncio.Protocol):
             self.close(OutboundError("nonsense", "the reply is too large"))
 
     def eof_received(self) -> None:
+        if self.reusable and self.idle_since and self._waiter is None:
+            now = time.monotonic()
+            self.habit.closed_by_server(now - self.idle_since, now)
         self.reusable = False
         chunked = self._headers.get("transfer-encoding", "").lower().rstrip().endswith("chunked")
         if self._status >= 200 and not chunked and "content-length" not in self._headers:
@@ -184,7 +200,8 @@ class Connection(asyncio.Protocol):
 
     def on_header(self, name: bytes, value: bytes) -> None:
         if not self._status:  # trailers are left out
-            self._headers[name.decode().lower()] = value.decode("ascii").rstrip(" \t")
+            text = value.decode() if value.isascii() else escape_header(value)
+            self._headers[name.decode().lower()] = text.rstrip(" \t")
 
     def on_headers_complete(self) -> None:
         self._status = self._parser.get_status_code()
@@ -195,13 +212,18 @@ class Connection(asyncio.Protocol):
     def on_body(self, chunk: bytes) -> None:
         self._body += chunk
         if len(self._body) > (limit := self._client.settings.max_reply_bytes):
-            self.close(OutboundError("nonsense", f"the reply is over {limit} bytes"))
+            self.close(ReplyTooLarge(limit))
 
     def on_message_complete(self) -> None:
         if self._status < 200 or self._waiter is None:
             return
         waiter, self._waiter = self._waiter, None
-        self._deadline = time.monotonic() + IDLE_SECONDS
+        self.idle_since, idle_timeout = time.monotonic(), self._client.settings.idle_timeout
+        self._deadline = self.idle_since + idle_timeout
+        if "keep-alive" in self._headers:
+            self.habit.announced(self._headers["keep-alive"])
+        if not idle_timeout:
+            self.reusable = False
         # A server that answered before reading everything would take the rest for the next request.
         if not self._parser.should_keep_alive() or self._transport.get_write_buffer_size():
             self.reusable = False

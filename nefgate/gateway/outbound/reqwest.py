@@ -5,12 +5,16 @@ from datetime import timedelta
 
 from pyreqwest import exceptions
 from pyreqwest.client import ClientBuilder
+from pyreqwest.http import HeaderMap
 
 from nefgate.common import tls
+from nefgate.common.events import Events
 from nefgate.common.messages import Reply
 from nefgate.files.errors import SettingError
-from nefgate.gateway.outbound.errors import OutboundError
-from nefgate.gateway.outbound.settings import IDLE_SECONDS, MAX_IDLE_CONNECTIONS, USER_AGENT, Transport
+from nefgate.gateway.outbound.errors import OutboundError, ReplyTooLarge
+from nefgate.gateway.outbound.settings import MAX_IDLE_CONNECTIONS, USER_AGENT, Transport
+
+events = Events(__name__)
 
 _READ_BYTES = 65536
 
@@ -28,11 +32,12 @@ class ReqwestClient:
             .brotli(False)
             .zstd(False)
             .deflate(False)
+            .default_headers({"accept-encoding": "identity"})
             .user_agent(USER_AGENT)
             .timeout(timedelta(seconds=transport.timeout))
             .connect_timeout(timedelta(seconds=transport.connect_within))
-            .pool_idle_timeout(timedelta(seconds=IDLE_SECONDS))
-            .pool_max_idle_per_host(MAX_IDLE_CONNECTIONS)
+            .pool_idle_timeout(timedelta(seconds=transport.idle_timeout))
+            .pool_max_idle_per_host(MAX_IDLE_CONNECTIONS if transport.idle_timeout else 0)
         )
         if transport.protocol == "h2c":
             builder = builder.http2_prior_knowledge()
@@ -65,17 +70,25 @@ class ReqwestClient:
                 while (chunk := await reader.read(_READ_BYTES)) is not None:
                     content += bytes(chunk)
                     if len(content) > self._max_reply_bytes:
-                        raise OutboundError("nonsense", f"the reply is over {self._max_reply_bytes} bytes")
+                        raise ReplyTooLarge(self._max_reply_bytes)
                     if len(chunk) < _READ_BYTES:
                         break
-                return Reply(response.status, headers=dict(response.headers.items()), body=content)
+                return Reply(response.status, headers=_text_headers(response.headers), body=content)
         except exceptions.PyreqwestError as error:
             raise _classify(error) from None
-        except ValueError:
-            raise OutboundError("nonsense", "a header of the reply is not text") from None
 
     async def close(self) -> None:
         await self._client.close()
+
+
+def _text_headers(headers: HeaderMap) -> dict[str, str]:
+    kept = {}
+    for name in headers:
+        try:
+            kept[name] = headers[name]
+        except ValueError:  # pyreqwest does not give its bytes
+            events.info("a reply's header %s is not ASCII, and was left out", name)
+    return kept
 
 
 def _reason(error: Exception) -> str:

@@ -27,6 +27,8 @@ class Transport(Section):
     """Seconds for a whole exchange."""
     connect_timeout: Seconds = 2
     """Seconds to connect."""
+    idle_timeout: float = Field(IDLE_SECONDS, ge=0, le=3600, strict=True)
+    """Seconds for which an unused connection is kept. With 0, none is used twice."""
     max_reply_bytes: int = Field(4 * 1024 * 1024, gt=0)
     """A larger reply is not read to its end."""
 

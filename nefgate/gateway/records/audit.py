@@ -64,7 +64,7 @@ class AuditLog(Service):
         self._store = store
         self._settings = settings
         self._writer: LineWriter | None = None
-        self._key = b""
+        self._stored_key = b""
 
     def load(self) -> None:
         if (file := self._settings.file) and not file.parent.is_dir():
@@ -74,7 +74,8 @@ class AuditLog(Service):
         file, key = self._settings.file, self._settings.key
         if file is None:
             return
-        self._key = key.get_secret_value().encode() if key else await self._store.secret(STORED_KEY)
+        if key is None:
+            self._stored_key = await self._store.secret(STORED_KEY)
         try:
             self._writer = LineWriter(None if file.name == "-" else file, name="audit")
         except OSError as error:
@@ -161,7 +162,8 @@ class AuditLog(Service):
                 return text
         elif kind not in TARGETS and kind is not Kind.CONTACT and _harmless(kind, text):
             return text
-        return keyed_hash(self._key, text)
+        key = self._settings.key
+        return keyed_hash(key.get_secret_value().encode() if key else self._stored_key, text)
 
 
 def _harmless(kind: Kind, text: str) -> bool:

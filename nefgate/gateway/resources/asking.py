@@ -1,20 +1,21 @@
 """Calls that the gateway makes to a backend about a resource, on its owner's behalf."""
 
 import asyncio
-import logging
 import os
+from codecs import BOM_UTF8
 from collections.abc import Awaitable, Callable
 
 import orjson
 
+from nefgate.common.events import Events
 from nefgate.common.messages import Call, Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.model import Catalogue
 from nefgate.gateway.catalogue.served import ServedApis
 from nefgate.gateway.exchange import Exchange
-from nefgate.gateway.outbound import invalid_reply
+from nefgate.gateway.outbound import credential_refused, invalid_reply
 
-log = logging.getLogger(__name__)
+events = Events(__name__)
 
 TIMEOUT = 10
 
@@ -38,7 +39,11 @@ class Asker:
         reply = await self.ask(af, "GET", path, cause)
         if reply.own_problem and reply.status >= 500:
             raise reply.own_problem
-        if reply.status >= 500 or reply.status in (401, 407, 408, 429) or 300 <= reply.status < 400:
+        if reply.status in (401, 407):
+            events.warning("a backend refused the gateway's credential with %d, for AF %s", reply.status, af)
+            raise credential_refused()
+        if reply.status >= 500 or reply.status in (408, 429) or 300 <= reply.status < 400:
+            events.warning("a backend answered %d when a resource of AF %s was read", reply.status, af)
             detail = "The gateway had to read this resource from the network first, and could not. Try again."
             raise Problem(503, "RESOURCE_UNREADABLE", detail, headers={"retry-after": "1"})
         return reply
@@ -65,10 +70,19 @@ class Asker:
             # A copy, as a plugin may hand over a document that it keeps.
             return Reply(
                 reply.status,
-                orjson.loads(reply.content()) if method == "GET" and reply.status == 200 else None,
+                orjson.loads(reply.content().removeprefix(BOM_UTF8))
+                if method == "GET" and reply.status == 200
+                else None,
             )
         except Problem as problem:
             return Reply(problem.status, own_problem=problem)
+        except orjson.JSONDecodeError:
+            events.warning(
+                "the backend of %s answered %s with a body that is not JSON", call.api, call.operation
+            )
+            return Reply(502, own_problem=invalid_reply("answered with a body that is not JSON"))
         except Exception as error:  # its text may name a subscriber
-            log.warning("the backend of %s failed on %s: %s", call.api, call.operation, type(error).__name__)
-            return Reply(502, own_problem=invalid_reply())
+            events.warning(
+                "the backend of %s failed on %s: %s", call.api, call.operation, type(error).__name__
+            )
+            return Reply(502, own_problem=invalid_reply("failed while it handled the request"))

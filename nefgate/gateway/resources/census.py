@@ -13,6 +13,7 @@ from functools import partial
 from prometheus_client import Gauge
 from sqlalchemy import ColumnElement, Connection
 
+from nefgate.common.events import Events
 from nefgate.common.problems import Problem
 from nefgate.gateway.policy_source import PolicySource
 from nefgate.gateway.resources import register
@@ -23,6 +24,7 @@ from nefgate.gateway.state.store import Store
 from nefgate.policies.model import DEFAULT_LABEL, Policy
 
 log = logging.getLogger(__name__)
+events = Events(__name__)
 
 ROUND_SECONDS = 60
 """Between rounds while nothing is reloaded. An AF's `expires` and a UDM's answers change by themselves."""
@@ -104,7 +106,8 @@ class Census:
                     changed.append((resource, now))
                 elif self._end_after is not None and now >= resource.frozen_since + self._end_after:
                     overdue.append((resource, frozen.why))
-            except Problem:
+            except Problem as problem:
+                events.warning("a resource of %s could not be judged: %s", resource.af, problem.cause)
                 continue  # a look-up failed, which must neither end a resource nor start its clock
             else:
                 if resource.frozen_since is not None:

@@ -4,6 +4,7 @@ import asyncio
 from dataclasses import dataclass
 from typing import Any
 
+from nefgate.common.events import Events
 from nefgate.gateway.catalogue.model import Operation
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.identities.service import STEPS_BETWEEN_PAUSES
@@ -15,6 +16,8 @@ from nefgate.gateway.resources.judge import Frozen, Judge, is_listed
 from nefgate.gateway.resources.model import ACTIVE, Resource
 from nefgate.gateway.resources.paths import Level, canonical, child, key_of, levels
 from nefgate.gateway.state.store import Store
+
+events = Events(__name__)
 
 MAX_READS = 256
 READS_AT_ONCE = 8
@@ -40,6 +43,10 @@ class Lists:
     async def allowed(self, exchange: Exchange, documents: list[Any]) -> list[Item]:
         af, operation, collection = exchange.af, exchange.operation, canonical(exchange.backend_path)
         items = await self.own(af.id, is_listed(af), operation, collection, documents, exchange)
+        if len(items) < len(documents):
+            events.info(
+                "a list of %s for AF %s leaves out items that are not its own", operation.api.name, af.id
+            )
         kept = []
         for count, item in enumerate(items, 1):
             if count % STEPS_BETWEEN_PAUSES == 0:
@@ -50,6 +57,7 @@ class Lists:
                         exchange.incoming.policy, item.resource, exchange.question
                     )
             except Frozen:
+                events.info("a list for AF %s leaves out a resource that its policy no longer allows", af.id)
                 continue
             kept.append(item)
         return kept
@@ -140,7 +148,12 @@ class Lists:
             replies = await asyncio.gather(*(self._asker.ask(af, "GET", path, cause) for path in batch))
             for path, reply in zip(batch, replies, strict=True):
                 if reply.status not in (200, 404, 410):
-                    raise invalid_reply()
+                    events.warning(
+                        "the backend of %s answered %d to a read of a listed resource",
+                        operation.api.name,
+                        reply.status,
+                    )
+                    raise invalid_reply(f"answered {reply.status} when an item of the list was read")
                 if isinstance(reply.document, dict):
                     items.append(Item(reply.document, Level(path, path, creator)))
         return items

@@ -1,6 +1,5 @@
 """After a call: what it did to the register. The entry is durable before the AF is answered."""
 
-import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,6 +8,7 @@ from functools import partial
 from prometheus_client import Counter
 from sqlalchemy import Connection
 
+from nefgate.common.events import Events
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.exchange import Exchange
@@ -22,7 +22,7 @@ from nefgate.gateway.resources.paths import canonical, key_of, levels
 from nefgate.gateway.resources.register import column
 from nefgate.gateway.state.store import Store, StoreError
 
-log = logging.getLogger(__name__)
+events = Events(__name__)
 
 CONFLICTS = Counter(
     "nefgate_resource_conflicts_total", "Resource ids that a backend gave to a second AF.", ["api"]
@@ -50,14 +50,16 @@ class Recording:
     def _created_path(self, exchange: Exchange, change: Change, status: int) -> str | None:
         if exchange.method == "PUT" and change.level:
             return change.level.path
-        if not (exchange.operation.creates and status == 201):
+        if not (exchange.operation.creates and (status == 201 or exchange.resource)):
             return None
         path = canonical(exchange.resource or "")
         if path.rpartition("/")[0] == canonical(exchange.backend_path):
             return path
         api = exchange.operation.api.name
-        log.warning(
-            "the backend of %s named no Location in the collection, so the resource has no entry", api
+        events.warning(
+            "the backend of %s created a resource and gave no link or id in its collection: the AF gets no"
+            " Location, and the register has no entry",
+            api,
         )
         return None
 
@@ -83,7 +85,9 @@ class Recording:
                 raise
             # It is not deleted: its id may be another AF's too, or the backend may give the id again
             # to the AF's retry.
-            log.warning("what request %s created has no owner until the store works", exchange.request_id)
+            events.warning(
+                "what request %s created has no owner until the store works", exchange.request_id, key=()
+            )
             self._store.retries.add("a new resource's owner", write)
             detail = "The gateway cannot reach its state store. The resource may exist: list, then retry."
             raise Problem(503, "STATE_UNAVAILABLE", detail, headers={"retry-after": "2"}) from None
@@ -116,7 +120,7 @@ class Recording:
 
         if not (uncontested := await self._store.run(work)):
             CONFLICTS.labels(entry.api).inc()
-            log.error(
+            events.error(
                 "the backend of %s gave %s an id that is another AF's: neither may use it",
                 entry.api,
                 entry.af,

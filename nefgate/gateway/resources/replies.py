@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from nefgate.common.events import Events
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.exchange import Exchange
@@ -14,6 +15,8 @@ from nefgate.gateway.resources.lists import Lists
 from nefgate.gateway.resources.paths import Level, canonical, levels
 from nefgate.gateway.resources.reports import Left, Reports
 from nefgate.policies.request import Content
+
+events = Events(__name__)
 
 
 class Replies:
@@ -39,7 +42,9 @@ class Replies:
             reply.headers.pop("etag", None)
             return
         if operation.lists and not operation.af_param and change.holder is None:
-            raise invalid_reply()  # every AF's resources, in a form that cannot be cut
+            # Every AF's resources, in a form that cannot be cut.
+            events.warning("the backend of %s answered a list with an object", operation.api.name)
+            raise invalid_reply("answered with an object in place of a list")
         if exchange.method == "GET" and change.level:
             await self._check_read(exchange, change, change.level, reply.document)
         facts = change.facts or (change.holder.facts if change.holder else None)
@@ -56,7 +61,8 @@ class Replies:
             if change.resource:
                 await self._judge.check_resource(exchange.incoming.policy, change.resource)
             await self.cut(exchange, change, reply)
-        except Problem:
+        except Problem as problem:
+            events.info("a last report for AF %s was left out: %s", exchange.af.id, problem.cause)
             reply.status, reply.document = 204, None
 
     async def _check_read(self, exchange: Exchange, change: Change, level: Level, document: Any) -> None:

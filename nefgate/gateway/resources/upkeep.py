@@ -9,6 +9,7 @@ from functools import partial
 from prometheus_client import Counter
 from sqlalchemy import ColumnElement, Connection, func, select
 
+from nefgate.common.events import Events
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.model import Catalogue
@@ -21,6 +22,7 @@ from nefgate.gateway.resources.register import column
 from nefgate.gateway.state.store import Store
 
 log = logging.getLogger(__name__)
+events = Events(__name__)
 
 AT_ONCE = 16
 """Calls to backends in one turn."""
@@ -102,7 +104,7 @@ class Upkeep:
             if reply.status == 200 and (resource.facts is None or self._has_settled(resource)):
                 return await self._adoption.refresh(resource, await self.reading(path, reply))
         except Problem as problem:
-            log.debug("a resource of %s could not be checked: %s", resource.af, problem.cause)
+            events.warning("a resource of %s could not be checked: %s", resource.af, problem.cause)
             await self._change(resource, due=time.time() + RETRY_SECONDS)
             return resource
         if reply.status not in (404, 410):

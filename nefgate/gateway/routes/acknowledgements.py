@@ -11,7 +11,7 @@ from nefgate.gateway.catalogue.served import ServedApis
 from nefgate.gateway.exchange import Exchange, Incoming, Target
 from nefgate.gateway.notifications.acknowledgements import SEGMENT, Expected
 from nefgate.gateway.notifications.service import Notifications
-from nefgate.gateway.outbound import OutboundError, invalid_reply
+from nefgate.gateway.outbound import OutboundError, credential_refused, invalid_reply
 from nefgate.gateway.pipeline import Pipeline
 from nefgate.gateway.routes.operations import notification_operation
 from nefgate.policies.request import Kind
@@ -46,7 +46,7 @@ class Acknowledgements:
 
     async def _relay(self, expected: Expected, exchange: Exchange) -> Reply:
         reply = await self._backends.acknowledge(
-            expected.api, expected.url, exchange.document, exchange.request_id
+            expected.api, expected.af, expected.url, exchange.document, exchange.request_id
         )
         if 200 <= reply.status < 300:
             return Reply(204)
@@ -54,9 +54,11 @@ class Acknowledgements:
             raise _not_found()
         if reply.status in (429, 503):
             raise OutboundError("unreachable", "the backend is busy").problem()
-        if 400 <= reply.status < 500 and reply.status not in (401, 407):
+        if reply.status in (401, 407):
+            raise credential_refused()
+        if 400 <= reply.status < 500:
             raise Problem(400, "ACKNOWLEDGEMENT_REFUSED", "The network refused it. Check its members.")
-        raise invalid_reply()
+        raise invalid_reply(f"answered {reply.status}")
 
 
 def _check_caller(expected: Expected, exchange: Exchange) -> None:

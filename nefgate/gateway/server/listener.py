@@ -32,8 +32,11 @@ class Listener:
         bounds: Bounds = Bounds(),  # noqa: B008
         *,
         tls_extension: bool = True,
+        http2: bool = True,
     ) -> None:
+        """`http2` matters only with `tls`, where ALPN alone picks the protocol."""
         self.socket = sock
+        self._protocols = ["h2", "http/1.1"] if http2 else ["http/1.1"]
         self._state = ServerState()
         self._background = Background()
         self._config = Config(
@@ -66,7 +69,7 @@ class Listener:
 
     def use(self, tls: ssl.SSLContext) -> None:
         """Accept with this context from now on. Open connections keep theirs."""
-        tls.set_alpn_protocols(["h2", "http/1.1"])
+        tls.set_alpn_protocols(self._protocols)
         self._acceptor.tls = tls
 
     async def _tick(self) -> None:

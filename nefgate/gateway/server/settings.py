@@ -14,6 +14,8 @@ class ListenSettings(Section):
     """Its port."""
     workers: int = Field(default=1, ge=1, le=256, strict=True)
     """Processes that serve it. One worker uses one core."""
+    http2: bool = Field(default=True, strict=True)
+    """With false, this port speaks only HTTP/1.1, so that no AF reaches the HTTP/2 parser."""
     trusted_proxies: tuple[IPvAnyNetwork, ...] = ()
     """Addresses or networks of load balancers whose `X-Forwarded-For` is believed."""
     drain_delay: float = Field(default=0, ge=0)
@@ -69,3 +71,6 @@ class RequestSettings(Section):
     an unused one from an address that holds more."""
     max_in_flight: int = Field(default=2048, gt=0)
     """Requests in progress in each worker; the next gets 503. One backend may hold half, one AF a quarter."""
+    max_memory: int = Field(default=128 * 1024 * 1024, ge=1024 * 1024)
+    """Bytes that the bodies in progress may take in each worker once parsed; the next gets 503. One AF may
+    hold a quarter."""

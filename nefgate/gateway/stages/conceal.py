@@ -1,5 +1,6 @@
 """conceal: map the reply back, so that nothing internal leaves (TS 33.501 5.9.2.3)."""
 
+from nefgate.common.events import Events
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.concealment.errors import failure_reports, foreign_problem
@@ -9,6 +10,8 @@ from nefgate.gateway.concealment.view import View, outline
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.outbound import invalid_reply
 from nefgate.policies.request import Kind
+
+events = Events(__name__)
 
 _ECHOED = (Kind.UE, Kind.GROUP)
 
@@ -46,7 +49,14 @@ class Conceal:
         """To the same path on another of the backend's hosts, a redirect would send the AF in a circle."""
         here = self._concealer.link(exchange.af, exchange.backend_path) or ""
         if status != 304 and headers.get("location", here).partition("?")[0] == here:
-            raise invalid_reply()
+            events.warning(
+                "backend %s answered %d to %s, with a redirect that was not followed: correct its `url`,"
+                " or list the target under `redirects`",
+                exchange.incoming.backend,
+                status,
+                exchange.operation.api.name,
+            )
+            raise invalid_reply("answered with a redirect to a place that the gateway does not serve")
         return Reply(status, headers=headers)
 
 

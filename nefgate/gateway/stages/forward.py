@@ -1,24 +1,24 @@
 """forward: hand the checked call to the API's backend, and make sense of its answer."""
 
-import logging
 import time
-from urllib.parse import urljoin, urlsplit
 
-import orjson
 from prometheus_client import Histogram
 
+from nefgate.common.events import Events
 from nefgate.common.messages import Call, Reply
 from nefgate.common.metrics import LATENCY_BUCKETS, Children
 from nefgate.common.problems import Problem
 from nefgate.gateway.backends import headers
 from nefgate.gateway.backends.registry import Backends
+from nefgate.gateway.backends.replies import digest
 from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.limits.memory import weight
 from nefgate.gateway.notifications.service import Notifications
 from nefgate.gateway.outbound import invalid_reply
 from nefgate.gateway.records.tracing.service import Tracing
 from nefgate.gateway.resources.service import Resources
 
-log = logging.getLogger(__name__)
+events = Events(__name__)
 
 DURATION = Children(
     Histogram(
@@ -66,19 +66,27 @@ class Forward:
         name = backend.context.name
         call = self._call(exchange)
         place = self._backends.admit(name)
-        started = time.perf_counter()
+        incoming.backend, started = name, time.perf_counter()
         try:
             with place:
-                return _digest(exchange, await backend.handle(call))
+                reply = await backend.handle(call)
+                size = weight(body := reply.content())
+                if exchange.method == "GET":
+                    exchange.memory.take(size)
+                else:
+                    exchange.memory.add(size)  # the backend has acted, so the AF must hear of it
+                return digest(exchange, reply, body)
         except Problem as problem:
             if problem.status in (502, 504):
                 raise  # there is no reply: the call may or may not have taken effect
             return Reply(problem.status, problem.document(), dict(problem.headers), own_problem=problem)
-        except Exception:
-            log.exception("backend %s failed on request %s", name, exchange.request_id)
-            raise invalid_reply() from None
+        except Exception as error:
+            events.exception(
+                "backend %s failed on request %s", name, call.request_id, key=(name, type(error))
+            )
+            raise invalid_reply("failed while it handled the request") from None
         finally:
-            incoming.backend, incoming.backend_seconds = name, time.perf_counter() - started
+            incoming.backend_seconds = time.perf_counter() - started
             DURATION[name, api].observe(incoming.backend_seconds)
 
     def _call(self, exchange: Exchange) -> Call:
@@ -101,44 +109,3 @@ class Forward:
             request_id=exchange.request_id,
             identifiers=exchange.identifiers,
         )
-
-
-def _digest(exchange: Exchange, reply: Reply) -> Reply:
-    """A reply of our own to work on: a plugin may hand over a document that it keeps."""
-    # A 401 refuses the gateway's credential, not the AF's.
-    if not 200 <= reply.status <= 599 or reply.status in (401, 407):
-        raise invalid_reply()
-    result = Reply(reply.status, headers=headers.from_backend(reply.headers))
-    if (body := reply.content()) and reply.status not in (204, 304):
-        result.document = _parse(body)
-        if result.document is None and reply.status < 300:
-            raise invalid_reply()
-    location = result.headers.get("location")
-    if location and not location.startswith(("/", "http://", "https://")):
-        location = result.headers["location"] = urljoin(exchange.backend_path, location)
-    if reply.status == 201:
-        own_link = result.document.get("self") if isinstance(result.document, dict) else None
-        exchange.resource = _resource_path(exchange, location or own_link) or exchange.resource
-    return result
-
-
-def _parse(body: bytes) -> object:
-    try:
-        document = orjson.loads(body)
-        if len(body) > 500 and body.count(b"[") + body.count(b"{") > 250:
-            orjson.dumps(document)  # it reads deeper nesting than it writes
-    except (ValueError, TypeError):
-        return None
-    return document if isinstance(document, dict | list) else None
-
-
-def _resource_path(exchange: Exchange, link: object) -> str | None:
-    """The link's path from the API's name on, without the backend's address or prefix."""
-    if not isinstance(link, str):
-        return None
-    path = link.partition("?")[0].partition("#")[0]
-    start = path.find(f"/{exchange.operation.api.name}/")
-    if start < 0:
-        path = urlsplit(urljoin(exchange.backend_path, path)).path
-        start = path.find(f"/{exchange.operation.api.name}/")
-    return path[start:].rstrip("/") if start >= 0 else None

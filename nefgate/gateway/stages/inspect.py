@@ -12,6 +12,7 @@ from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.inspection.body import check_declared_length, media_type, read_body
 from nefgate.gateway.inspection.examine import examine
 from nefgate.gateway.inspection.parsing import parse
+from nefgate.gateway.limits.memory import weight
 from nefgate.gateway.server.settings import RequestSettings
 from nefgate.gateway.validation.service import Validator
 
@@ -26,7 +27,8 @@ class Inspect:
         incoming, raw = exchange.incoming, b""
         if media_types := exchange.operation.media_types:
             exchange.media_type = media_type(incoming, media_types)
-            raw = await read_body(incoming, self._limits)
+            raw = await read_body(incoming, self._limits, exchange.memory)
+            exchange.memory.take(weight(raw))
         else:
             # A body on a GET or DELETE is neither read nor forwarded.
             check_declared_length(incoming, self._limits)

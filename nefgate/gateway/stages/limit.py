@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import prometheus_client
 
+from nefgate.common.events import Events
 from nefgate.common.problems import Problem
 from nefgate.gateway.aef.service import CapifProvider
 from nefgate.gateway.exchange import Exchange
@@ -15,6 +16,8 @@ from nefgate.gateway.limits.ticket import Ticket
 from nefgate.gateway.resources.places import Places
 from nefgate.policies.request import Kind
 from nefgate.policies.subject import TARGETS
+
+events = Events(__name__)
 
 MAX_UES = 1000
 """UEs that one request may name under a per-UE limit: each is a counter, all taken in one step."""
@@ -85,6 +88,9 @@ class Limit:
         try:
             grant = await self._limiter.counters.take(counters)
         except UnavailableError:
+            events.warning(
+                "the limits of AF %s could not be checked: the limiter is unavailable", exchange.af.id
+            )
             if all(counter.shadow for counter in counters):
                 return
             ticket.refused = True

@@ -3,6 +3,7 @@
 import logging
 import time
 
+from nefgate.common.events import Events
 from nefgate.gateway.admin.refusals import Refusals
 from nefgate.gateway.aef.service import CapifProvider
 from nefgate.gateway.exchange import Incoming
@@ -12,6 +13,7 @@ from nefgate.gateway.records.request_log import RequestLog
 from nefgate.gateway.records.tracing.service import Tracing
 
 log = logging.getLogger(__name__)
+events = Events(__name__)
 
 
 class Record:
@@ -46,4 +48,4 @@ class Record:
             if self._tracing:
                 self._tracing.record(incoming, status, seconds)
         except Exception:
-            log.exception("request %s was not fully recorded", incoming.request_id)
+            events.exception("request %s was not fully recorded", incoming.request_id, key=())

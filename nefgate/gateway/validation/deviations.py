@@ -6,6 +6,7 @@ from enum import StrEnum
 class Deviation(StrEnum):
     EMPTY_MEMBER = "empty_member"
     ANY_UE_FALSE = "any_ue_false"
+    APP_WITH_FILTERS = "app_with_filters"
     ROUTE_WITH_DNAI_ONLY = "route_with_dnai_only"
     JOINED_FLOW_RULES = "joined_flow_rules"
     PROTOCOL_NAME = "protocol_name"

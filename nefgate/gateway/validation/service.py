@@ -12,6 +12,7 @@ from nefgate.gateway.inspection.examine import invalid_body
 from nefgate.gateway.service import Service
 from nefgate.gateway.validation.bodies import MODELS, check_body
 from nefgate.gateway.validation.deviations import Deviation
+from nefgate.gateway.validation.older_names import add_standard_names
 from nefgate.gateway.validation.shapes import Report
 
 if TYPE_CHECKING:
@@ -39,15 +40,25 @@ class Validator(Service):
 
     def normalise(self, operation: Operation, params: Mapping[str, str], document: Any) -> Report:
         """Apply our own model. The faults are left for the caller to report along with its own."""
-        return check_body(operation, params, document, lenient=self.lenient)
+        mode = self._mode(operation)
+        if mode == "none":
+            add_standard_names(operation, document)
+            return Report(lenient=True)
+        return check_body(operation, params, document, lenient=mode == "lenient")
+
+    def _mode(self, operation: Operation) -> str:
+        by = self._served.by.get(operation.api.name)
+        return (by and by.validation) or ("lenient" if self.lenient else "strict")
 
     def accept(self, operation: Operation, document: Any, report: Report) -> None:
         """Apply the operator's schemas to a document that has passed everything else."""
         for holder, name in report.discard:
             del holder[name]
-        if self.specs:
+        if self.specs and self._mode(operation) != "none":
+            if Deviation.APP_WITH_FILTERS in report.deviations:
+                document = {name: value for name, value in document.items() if name != "afAppId"}
             if Deviation.ONE_TIME_WITHOUT_CALLBACK in report.deviations:
-                document = {**document, "notificationDestination": ""}  # the one that cannot be mended
+                document = {**document, "notificationDestination": ""}  # it cannot be mended
             if faults := self.specs.faults(operation, document):
                 raise invalid_body(faults)
         for deviation in report.deviations:

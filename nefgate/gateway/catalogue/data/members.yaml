@@ -51,7 +51,7 @@ members:
   ]
   link: [
     self, subscription, transaction, configuration, niddConfiguration, niddDownlinkDataTransfer,
-    mbsSessionSubscUri, afAckUri, websocketUri,
+    mbsSessionSubscUri, afAckUri, websocketUri, /link,
   ]
 
   map: [

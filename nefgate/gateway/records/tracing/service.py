@@ -38,8 +38,6 @@ class Tracing(Service):
     def __init__(self, settings: TracingSettings) -> None:
         self._settings = settings
         self._url = settings.url.removesuffix(PATH) + PATH
-        self._headers = {name.lower(): value.get_secret_value() for name, value in settings.headers.items()}
-        self._headers["content-type"] = "application/x-protobuf"
         self._resource = {
             "service.name": settings.service_name,
             "service.version": version("nefgate"),
@@ -91,7 +89,7 @@ class Tracing(Service):
             batch = list(islice(self._queue, BATCH))
             body = await asyncio.to_thread(self._encode, self._resource, batch)
             try:
-                status = (await self._client.request("POST", self._url, self._headers, body)).status
+                status = (await self._client.request("POST", self._url, self._headers(), body)).status
             except OutboundError as error:
                 self._note(str(error))
                 return
@@ -102,6 +100,10 @@ class Tracing(Service):
             (_EXPORTED if taken else _DROPPED).inc(len(batch))
             for _ in batch:
                 self._queue.popleft()
+
+    def _headers(self) -> dict[str, str]:
+        given = {name.lower(): value.get_secret_value() for name, value in self._settings.headers.items()}
+        return given | {"content-type": "application/x-protobuf"}
 
     def _note(self, failure: str | None) -> None:
         if failure and not self._failure:

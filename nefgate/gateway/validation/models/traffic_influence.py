@@ -10,6 +10,7 @@ from nefgate.gateway.validation.shapes import List, Number, Object, Report, Repo
 
 _TARGETS = ("gpsi", "ipv4Addr", "ipv6Addr", "macAddr", "externalGroupId", "externalGroupIds")
 _one_target = one_of(*_TARGETS, "anyUeInd")
+_one_traffic = one_of("afAppId", "trafficFilters", "ethTrafficFilters")
 
 
 def _target(value: dict[str, Any], report: Report) -> None:
@@ -19,6 +20,14 @@ def _target(value: dict[str, Any], report: Report) -> None:
         elif report.tolerates(Deviation.ANY_UE_FALSE):
             del value["anyUeInd"]
     _one_target(value, report)
+
+
+def _traffic(value: dict[str, Any], report: Report) -> None:
+    """ETSI's SDK always sends `afAppId` beside its filters. The filters then say which traffic is meant."""
+    has_filters = value.get("trafficFilters") or value.get("ethTrafficFilters")
+    if value.get("afAppId") and has_filters and report.tolerates(Deviation.APP_WITH_FILTERS):
+        value = {name: member for name, member in value.items() if name != "afAppId"}
+    _one_traffic(value, report)
 
 
 def _destination_for_events(value: dict[str, Any], report: Report) -> None:
@@ -106,7 +115,7 @@ SUBSCRIPTION = Object(
         "suppFeat": f.FEATURES,
     },
     _target,
-    one_of("afAppId", "trafficFilters", "ethTrafficFilters"),
+    _traffic,
     _destination_for_events,
     c.destination_for_test,
     nullable=["metadata", "tfcCorreInfo"],
