@@ -34,6 +34,7 @@ def without(body, name):
 
 DEVIATING = [
     ("empty_member", TI, {**influence(), "macAddr": "", "geoAreas": [], "plmnId": None}, influence()),
+    ("app_with_filters", TI, *[influence(trafficFilters=[{"flowId": 1, "flowDescriptions": [UP]}])] * 2),
     ("any_ue_false", TI, influence(anyUeInd=False), influence()),
     (
         "route_with_dnai_only",
