@@ -49,9 +49,11 @@ class Forward:
         except Problem as problem:
             await resources.record(exchange, change, Reply(problem.status))
             raise
+        if change.callbacks is not None:
+            resources.expect_notifications(exchange, change)
         try:
             reply = await self._call_backend(exchange)
-        except Problem:
+        except BaseException:  # a request that is cancelled at shutdown may have taken effect too
             await resources.record(exchange, change, None)
             raise
         await resources.record(exchange, change, reply)
