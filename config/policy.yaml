@@ -23,3 +23,4 @@ afs:
     limits:
       - {rate: 100/second}
       - {rate: 1000/day, apis: [3gpp-as-session-with-qos], methods: [POST]}
+      - {subscriptions: 1000} # without this, one AF could fill the core

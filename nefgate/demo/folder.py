@@ -40,7 +40,7 @@ profiles:
       - "http://localhost:*/"
       - "https://localhost:*/"
       - "http://[::1]:*/"
-    limits: [{rate: 20/second}]
+    limits: [{rate: 20/second}, {subscriptions: 10000}]
 default_profile: demo # every invoker that onboards, as the AF of its own id
 """
 

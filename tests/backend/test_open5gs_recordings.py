@@ -11,7 +11,12 @@ from nefgate.demo.sandbox.core.service import SandboxCore
 from nefgate.demo.sandbox.core.world import Subscriber
 from tests.harness import serve_app, shared
 
-RATES = {"maxbrDl": "marBwDl", "maxbrUl": "marBwUl", "gbrDl": "marBwDl", "gbrUl": "marBwUl"}
+RATES = {
+    "maxbrDl": ["marBwDl"],
+    "maxbrUl": ["marBwUl"],
+    "gbrDl": ["mirBwDl", "marBwDl"],
+    "gbrUl": ["mirBwUl", "marBwUl"],
+}
 
 
 def exchanges(first, last):
@@ -40,7 +45,7 @@ class Replay:
     def __init__(self, world, served, client):
         self.world, self.served, self.client = world, served, client
         self.policies, self.smf, self.callbacks, self.compared = {}, {}, [], 0
-        self.request, self.unknown_to_pcf = {}, set()
+        self.requests, self.unknown_to_pcf = {}, set()
         world.post = self.take_callback
 
     async def take_callback(self, url, document):
@@ -86,9 +91,8 @@ class Replay:
         if exchange["to"] == "bsf" and reply.is_success:
             assert reply.json().keys() == exchange["response_body"].keys()
         if exchange["to"] == "pcf" and reply.is_success:
-            self.request[location.rpartition("/")[2] or exchange["path"].split("/")[4]] = exchange[
-                "request_body"
-            ]
+            key = location.rpartition("/")[2] or exchange["path"].split("/")[4]
+            self.requests[key] = exchange["request_body"]
         self.compared += 1
 
     def compare_rules(self, exchange):
@@ -101,10 +105,10 @@ class Replay:
                 continue
             quality = decision["qosDecs"][name]
             assert ours["5qi"] == quality["5qi"]
-            for rate, asked in RATES.items():
-                if asked in str(
-                    self.request[name.rpartition("-")[2].removeprefix("a")]
-                ):  # otherwise it comes from the subscriber's own rule
+            request = self.requests[name.rpartition("-")[2].removeprefix("a")]
+            component = request["ascReqData"]["medComponents"]["1"]
+            for rate, members in RATES.items():
+                if any(map(component.get, members)):  # otherwise it comes from the subscriber's own rule
                     assert f"{ours[rate]} bps" == quality[rate]
             given = [as_the_smf_gets(rule) for rule in ours["flows"]]
             sent = [
@@ -156,7 +160,7 @@ def test_the_simulator_does_what_open5gs_did(first, last, pool, at_least):
         for exchange in recorded:
             try:
                 replay.play(exchange)
-            except AssertionError as error:
+            except Exception as error:
                 error.add_note(f"{exchange['scenario']}: {exchange['method']} {exchange['path']}")
                 raise
     assert replay.compared >= at_least

@@ -2,11 +2,15 @@
 
 import httpx
 import pytest
+from alembic import command
+from alembic.config import Config
+from sqlalchemy import create_engine
 
 from nefgate.demo.sandbox.core import pcf
+from nefgate.gateway.backends.core import tables
 from tests.backend.bodies import qos
 from tests.backend.rig import ONE, QOS, TWO, Rig, policy, refused
-from tests.harness import eventually
+from tests.harness import Gateway, eventually
 
 PROFILES = {"gold": {"media_type": "VIDEO"}, "silver": {"media_type": "AUDIO"}}
 ENDED = [{"event": "SESSION_TERMINATION"}]
@@ -151,3 +155,32 @@ def test_without_a_bsf_open5gs_cannot_keep_an_af_to_its_dnn(tmp_path):
     assert "other-co: can fill" not in said
     assert "only the NRF shows that the PCF of open5gs has restarted" in said
     assert "open5gs has no 5QI for DATA" in said
+
+
+def test_the_wrong_dialect_is_named_in_the_log(open5gs, tmp_path):
+    backends = {"core": open5gs.backend | {"dialect": "3gpp"}}
+    with Gateway(tmp_path, backends=backends, apis={"*": "core"}, identities=None) as gateway:
+        eventually(lambda: "set `dialect: open5gs`" in gateway.stderr)
+    assert "set `dialect" not in open5gs.gateway.stderr
+
+
+def test_an_upgrade_finds_the_ids_that_were_given_out_twice():
+    config = Config()
+    config.set_main_option("script_location", "nefgate.gateway.state:migrations")
+    with create_engine("sqlite://").begin() as db:
+        config.attributes["connection"] = db
+        command.upgrade(config, "0002")
+        for created, (name, key) in enumerate(
+            [("older", "1"), ("alone", "2"), ("newer", "1"), ("data", None)]
+        ):
+            piece = {"kind": "session" if key else "data", "root": "http://pcf", "path": "/s", "id": key}
+            row = dict.fromkeys(("backend", "api", "af", "secret", "state"), "x")
+            row |= {column: {} for column in ("document", "facts", "intent", "progress")}
+            row |= {"id": name, "placed": {"session": piece}, "created": created, "attempts": 0}
+            db.execute(tables.resources.insert(), row)
+        command.upgrade(config, "0003")
+        assert {(row.resource, row.url, row.forgotten) for row in db.execute(tables.ids.select())} == {
+            ("older", "http://pcf/s/1", True),
+            ("newer", "http://pcf/s/1", False),
+            ("alone", "http://pcf/s/2", False),
+        }

@@ -96,7 +96,8 @@ class SandboxCore:
                     response = error(world, problem.status, problem.cause, problem.detail)
                 except (ValueError, KeyError, TypeError, AttributeError):
                     response = error(world, 400, "INVALID_MSG_FORMAT")
-            response.headers["server"] = "nefgate-core-simulator"
+            name = "nefgate-core-simulator"
+            response.headers["server"] = f"Open5GS ({name})" if world.open5gs else name
             return response
 
         return serve

@@ -1,16 +1,16 @@
 """Notices sessions that the core lost without telling us: after its restart, or while we were down."""
 
 import asyncio
-import logging
 from contextlib import suppress
 
+from nefgate.common.events import Events
 from nefgate.gateway.backends.core.holdings import Holdings
 from nefgate.gateway.backends.core.reconciler import Reconciler
 from nefgate.gateway.backends.core.records import Records
 from nefgate.gateway.backends.core.southbound.errors import SouthboundError
 from nefgate.gateway.state.store import LockBusy
 
-log = logging.getLogger(__name__)
+events = Events(__name__)
 
 BATCH = 32
 """For each run, so that the probes cannot flood a PCF."""
@@ -37,7 +37,8 @@ class Prober:
             async with self._reconciler.lock(resource, wait=0):
                 # Asked again, as an update may have replaced the session before we had the lock.
                 if await self._is_lost(resource) and (record := await self._records.get(resource)):
-                    log.warning("the core has forgotten %s/%s, so it is ended", record.api, record.id)
+                    message = "the core has forgotten %s/%s, so it is ended"
+                    events.warning(message, record.api, record.id, key=record.api)
                     await self._reconciler.end(record)
 
     async def _is_lost(self, resource: str) -> bool:

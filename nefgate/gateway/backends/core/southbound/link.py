@@ -13,10 +13,11 @@ import orjson
 from prometheus_client import Counter, Histogram
 
 from nefgate.common.cache import BoundedCache
+from nefgate.common.events import Events
 from nefgate.common.messages import Reply
 from nefgate.files.errors import SettingError
 from nefgate.gateway.backends.circuit import Circuit
-from nefgate.gateway.backends.core.dialects import Dialect
+from nefgate.gateway.backends.core.dialects import DIALECTS, Dialect
 from nefgate.gateway.backends.core.settings import Peer, Scp
 from nefgate.gateway.backends.core.southbound.addresses import origin
 from nefgate.gateway.backends.core.southbound.errors import (
@@ -30,6 +31,7 @@ from nefgate.gateway.outbound import Client, OutboundError
 from nefgate.gateway.outbound.trace_context import carried
 
 log = logging.getLogger(__name__)
+events = Events(__name__)
 
 JSON = "application/json"
 MERGE_PATCH = "application/merge-patch+json"
@@ -61,10 +63,17 @@ def on_behalf_of(af: str) -> Iterator[None]:
         _AF.reset(token)
 
 
+def dialect_named_in(reply: Reply) -> str | None:
+    """The dialect of a core that gives its name in the `Server` header, as Open5GS does."""
+    product = reply.headers.get("server", "").partition(" ")[0].lower()
+    return product if product in DIALECTS else None
+
+
 class NfClient:
     def __init__(self, name: str, peer: Peer, dialect: Dialect, scp: Scp | None = None) -> None:
         self.name = name
         self.healthy = True
+        self._dialect = dialect
         self.requester_type = dialect.requester_type
         self.scp_url = None
         self.section = name
@@ -152,6 +161,8 @@ class NfClient:
         SECONDS.labels(self.name).observe(time.perf_counter() - started)
         CALLS.labels(self.name, f"{min(reply.status // 100, 5)}xx").inc()
         self._note(True, "answers again")
+        if (seems := dialect_named_in(reply)) and DIALECTS[seems] is not self._dialect:
+            events.warning("the %s says that it is another core: set `dialect: %s`", self.name.upper(), seems)
         if root and reply.status in (429, 503) and (wait := retry_after(reply)):
             until = time.monotonic() + min(wait, MAX_WAIT_SECONDS)
             self._busy_until.put(root, until, until)
