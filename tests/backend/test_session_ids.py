@@ -100,6 +100,14 @@ def test_while_the_nrf_cannot_vouch_for_open5gs_no_session_is_touched(open5gs):
     assert (open5gs.af.delete(url).status_code, open5gs.held()) == (204, 0)
 
 
+def test_a_session_can_still_be_deleted_after_the_nrf_is_taken_out_of_the_settings(tmp_path):
+    with start(tmp_path, "open5gs") as rig:
+        _, url = create(rig)
+        rig.backend |= {"nrf": None, "bsf": {"url": rig.url}}
+        rig.gateway.restart()
+        assert (rig.client("INV42").delete(url).status_code, rig.held()) == (204, 0)
+
+
 def test_open5gss_termination_has_no_body_and_is_followed_by_no_delete(open5gs):
     inbox, url = create(open5gs)
     removed = open5gs.gateway.metric("nefgate_southbound_cleanups_total", outcome="removed")

@@ -143,7 +143,14 @@ class Lifecycle:
         # The update is done with this write. If the old session is still there, it becomes the spare one.
         placed = {SESSION: new}
         intent = placed | {SPARE: old} if SESSION in record.intent else placed
-        await self._change(record, document=plan.document, facts=plan.facts, placed=placed, intent=intent)
+        await self._change(
+            record,
+            document=plan.document,
+            facts=plan.facts,
+            expires=plan.expires,
+            placed=placed,
+            intent=intent,
+        )
         with suppress(Problem):  # the reconciler tries again at `record.due`
             await self._reconciler.roll_back(record)
         return answer

@@ -23,7 +23,7 @@ async def pcf_remembers(network: Network, piece: Piece) -> bool:
             return not (isinstance(reply.document, dict) and cause_of(reply.document) in _NOT_FOUND)
         if callback := an_object(an_object(reply.document).get("ascReqData")).get("notifUri"):
             return _path(callback) == _path(piece.body["notifUri"])  # it holds the resource's secret
-        if not piece.instances:
+        if not piece.instances or network.nrf is None:
             return True
         running = await _instances(network, piece)
     except SouthboundError as error:
