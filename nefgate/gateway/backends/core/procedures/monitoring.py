@@ -15,6 +15,7 @@ from nefgate.gateway.backends.core.procedures.monitoring_reports import translat
 from nefgate.gateway.backends.core.procedures.monitoring_types import LOCATION, OWN_MEMBERS, configuration
 from nefgate.gateway.backends.core.records import Record, State
 from nefgate.gateway.backends.core.southbound.errors import unmonitorable
+from nefgate.gateway.backends.core.southbound.needs import subscriber
 from nefgate.gateway.backends.core.southbound.pieces import Kind, Piece
 from nefgate.gateway.backends.core.values import (
     Json,
@@ -87,11 +88,10 @@ class Monitoring(Procedure):
             ),
         }
         old = record.placed.get("subscription")
-        root = old.root if old else await self.network.events.root()
-        path = f"/{segment(_identifier(document, target))}/ee-subscriptions"
-        return Plan(
-            document, {"subscription": Piece(Kind.SUBSCRIPTION, path, body, root)}, record.facts, expires
-        )
+        identifier = _identifier(document, target)
+        path = f"/{segment(identifier)}/ee-subscriptions"
+        piece = Piece(Kind.SUBSCRIPTION, path, body, old.root if old else None, needs=subscriber(identifier))
+        return Plan(document, {"subscription": piece}, record.facts, expires)
 
     def _expiry(self, document: Json) -> float:
         """Always set, so that the UDM drops a subscription of which we have lost track."""

@@ -11,6 +11,7 @@ from nefgate.gateway.backends.core.procedures.base import Procedure
 from nefgate.gateway.backends.core.procedures.features import Udr, offer
 from nefgate.gateway.backends.core.procedures.members import invalid, unsupported
 from nefgate.gateway.backends.core.records import Record, duplicated
+from nefgate.gateway.backends.core.southbound.needs import APPLICATION_DATA
 from nefgate.gateway.backends.core.southbound.pieces import Kind, Piece
 from nefgate.gateway.backends.core.values import Json, pick, pointer
 
@@ -54,7 +55,9 @@ class Pfds(Procedure):
         """Ids of another transaction, and those that the operator or another NEF put into the UDR."""
         taken = await self.tools.records.taken(list(new)) if new else set()
         for name in new.keys() - taken:
-            found = await self.network.repository.call("GET", new[name].path, also=(404,))
+            found = await self.network.repository.call(
+                "GET", new[name].path, needs=APPLICATION_DATA, also=(404,)
+            )
             if found.status == 200 and found.document:
                 taken.add(name)
         return sorted(taken)

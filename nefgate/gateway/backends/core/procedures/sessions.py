@@ -15,6 +15,7 @@ from nefgate.gateway.backends.core.procedures.features import Pcf, offer, requir
 from nefgate.gateway.backends.core.procedures.members import invalid, one_of, refuse, unchangeable
 from nefgate.gateway.backends.core.records import Record
 from nefgate.gateway.backends.core.southbound.bsf import Session
+from nefgate.gateway.backends.core.southbound.needs import address, subscriber
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.southbound.pieces import Kind, Piece
 from nefgate.gateway.backends.core.values import Json, an_object, objects, pick, pointer
@@ -58,7 +59,7 @@ class SessionProcedure(Procedure):
         record.facts["session"] = (
             ue | known | {"notifUri": self.callback(record, "pcf"), "suppFeat": self._offer()}
         )
-        root = found.pcf or await self.network.policy.root()
+        root = found.pcf or await self.network.policy.root(address(ue) | subscriber(known.get("supi")))
         return Piece(Kind.SESSION, "/app-sessions", record.facts["session"] | request_data, root)
 
     async def _find(self, call: Call, document: Json, ue: Json) -> Session:

@@ -6,7 +6,6 @@ from enum import StrEnum
 from typing import Any
 from urllib.parse import urlsplit
 
-from nefgate.common.messages import Reply
 from nefgate.gateway.backends.core.southbound.errors import (
     SouthboundError,
     no_session,
@@ -15,7 +14,9 @@ from nefgate.gateway.backends.core.southbound.errors import (
     unusable_reply,
 )
 from nefgate.gateway.backends.core.southbound.link import JSON_PATCH, MERGE_PATCH
+from nefgate.gateway.backends.core.southbound.needs import APPLICATION_DATA, Needs, subscriber
 from nefgate.gateway.backends.core.southbound.network import Network
+from nefgate.gateway.backends.core.southbound.service import NfReply
 from nefgate.gateway.backends.core.southbound.session_patch import lasting, session_patch
 from nefgate.gateway.backends.core.values import Json, an_object
 
@@ -35,11 +36,13 @@ class Piece:
     """For `DATA`, its own path. For the others, the path of the collection, such as /app-sessions."""
     body: Json = field(repr=False)
     root: str | None = None
-    """The URL of the PCF or UDM that holds it, if later calls must go to that same instance."""
+    """The instance that holds it, to which later calls go. None until one has been chosen."""
     id: str | None = field(default=None, repr=False)
     """Percent-encoded, as the core gave it."""
     instances: list[str] = field(default_factory=list)
     """The NF instance ids that the NRF listed at `root` when it was made, where we need them."""
+    needs: dict[str, str] = field(default_factory=dict, repr=False)
+    """Whom it concerns, for choosing an instance. See `needs.py`."""
 
     @property
     def addressable(self) -> bool:
@@ -63,18 +66,17 @@ def id_in(url: Any) -> str | None:
 async def write(network: Network, new: Piece, old: Piece | None) -> tuple[Piece, Json]:
     """Make `new`, or turn `old` into it. Returns it with its id, and the core's answer."""
     if new.kind == Kind.DATA:
-        reply = await network.repository.call("PUT", new.path, new.body)
-        return new, an_object(reply.document)
+        return await _put(network, new, old)
     if old is None:
         reply = await _create(network, new)
         if not (name := id_in(reply.headers.get("location"))):
             raise unusable_reply()
-        return replace(new, id=name, body=lasting(new.body)), an_object(reply.document)
+        return replace(new, root=reply.root, id=name, body=lasting(new.body)), an_object(reply.document)
     path = f"{old.path}/{old.id}"
     if new.kind == Kind.SESSION:
         patch = session_patch(old.body, new.body, network.dialect)
         reply = await network.policy.call(
-            "PATCH", path, patch, media_type=MERGE_PATCH, root=old.root, missing=no_session()
+            "PATCH", path, patch, media_type=MERGE_PATCH, root=old.root, needs=old.needs, missing=no_session()
         )
     else:
         steps = [
@@ -82,17 +84,43 @@ async def write(network: Network, new: Piece, old: Piece | None) -> tuple[Piece,
             for name in ("monitoringConfigurations", "reportingOptions")
         ]
         reply = await network.events.call(
-            "PATCH", path, steps, media_type=JSON_PATCH, root=old.root, missing=no_subscriber()
+            "PATCH",
+            path,
+            steps,
+            media_type=JSON_PATCH,
+            root=old.root,
+            needs=old.needs,
+            missing=no_subscriber(),
         )
         if an_object(reply.document).get("report"):  # it lists the steps that were not taken
             raise SouthboundError(unmonitorable(), maybe_applied=True, core_status=403)
-    return replace(new, id=old.id, body=lasting(new.body)), an_object(reply.document)
+    return replace(new, root=old.root, id=old.id, body=lasting(new.body)), an_object(reply.document)
 
 
-async def _create(network: Network, piece: Piece, also: tuple[int, ...] = ()) -> Reply:
+def _data_needs(piece: Piece) -> Needs:
+    return APPLICATION_DATA | subscriber(piece.body.get("supi")) | piece.needs
+
+
+async def _put(network: Network, new: Piece, old: Piece | None) -> tuple[Piece, Json]:
+    udr, holder = network.repository, (old.root if old else None) or new.root
+    reply = await udr.call("PUT", new.path, new.body, root=holder, needs=_data_needs(new))
+    # Data without a holder follows a change of `udr.url`, and is removed from every UDR that might have it.
+    if old is None and reply.root != udr.url:
+        holder = reply.root
+    return replace(new, root=holder), an_object(reply.document)
+
+
+async def _delete(network: Network, piece: Piece) -> None:
+    udr, needs = network.repository, _data_needs(piece)
+    roots = [piece.root] if piece.root else [candidate.root for candidate in await udr.candidates(needs)]
+    for root in roots:
+        await udr.call("DELETE", piece.path, root=root, needs=needs, also=(404,))
+
+
+async def _create(network: Network, piece: Piece, also: tuple[int, ...] = ()) -> NfReply:
     if piece.kind == Kind.SUBSCRIPTION:
         return await network.events.call(
-            "POST", piece.path, piece.body, root=piece.root, missing=no_subscriber()
+            "POST", piece.path, piece.body, root=piece.root, needs=piece.needs, missing=no_subscriber()
         )
     body = {"ascReqData": piece.body}
     try:
@@ -109,9 +137,10 @@ async def remove(network: Network, piece: Piece) -> Json:
     """Remove a piece; a 404 counts as success. Returns the core's answer, such as a usage report."""
     path = f"{piece.path}/{piece.id}"
     if piece.kind == Kind.DATA:
-        reply = await network.repository.call("DELETE", piece.path, also=(404,))
-    elif piece.kind == Kind.SUBSCRIPTION:
-        reply = await network.events.call("DELETE", path, root=piece.root, also=(404,))
+        await _delete(network, piece)
+        return {}
+    if piece.kind == Kind.SUBSCRIPTION:
+        reply = await network.events.call("DELETE", path, root=piece.root, needs=piece.needs, also=(404,))
     else:
         reports_usage = "usgThres" in piece.body.get("evSubsc", {})
         body = {"events": [{"event": "USAGE_REPORT"}]} if reports_usage else None
@@ -136,9 +165,9 @@ async def find_session_id(network: Network, piece: Piece) -> str | None:
     if not (name := id_in(reply.headers.get("location"))):
         return None
     if reply.status != 303:
-        await remove(network, replace(piece, id=name))
+        await remove(network, replace(piece, root=reply.root, id=name))
         return None
     # What the PCF calls equivalent may be the session of another resource.
-    found = await network.policy.call("GET", f"{piece.path}/{name}", root=piece.root, also=(404, 405))
+    found = await network.policy.call("GET", f"{piece.path}/{name}", root=reply.root, also=(404, 405))
     ours = an_object(an_object(found.document).get("ascReqData")).get("notifUri") == piece.body["notifUri"]
     return name if ours else None

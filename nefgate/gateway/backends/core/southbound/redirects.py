@@ -1,17 +1,17 @@
 """307 and 308, with which a function or an SCP sends a request on to another (TS 29.500 6.10.9)."""
 
-import logging
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import urljoin
 
+from nefgate.common.events import Events
 from nefgate.common.messages import Reply
 from nefgate.gateway.backends.core.southbound.addresses import origin, split_at_service
 from nefgate.gateway.backends.core.southbound.errors import SouthboundError, cause_of, unusable_reply
 from nefgate.gateway.backends.core.southbound.link import JSON, NfClient
 
-log = logging.getLogger(__name__)
+events = Events(__name__)
 
 MAX_REDIRECTS = 3
 
@@ -68,5 +68,5 @@ async def send_following(
 
 
 def _not_followed(link: NfClient, reason: str) -> SouthboundError:
-    log.warning("a redirect of the %s was not followed: %s", link.name.upper(), reason)
+    events.warning("a redirect of the %s was not followed: %s", link.name.upper(), reason)
     return SouthboundError(unusable_reply(), maybe_applied=False, core_status=307)

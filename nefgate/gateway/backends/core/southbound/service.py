@@ -55,9 +55,9 @@ class NfService:
             raise SouthboundError(unavailable(), maybe_applied=False)
         return [Candidate(self.url)]
 
-    async def root(self, needs: Needs = ANY) -> str:
-        """The instance that a call would try first. Empty if the SCP chooses."""
-        return (await self.candidates(needs))[0].root or ""
+    async def root(self, needs: Needs = ANY) -> str | None:
+        """The instance that a call would try first. None if the SCP chooses."""
+        return (await self.candidates(needs))[0].root
 
     async def call(
         self,
@@ -71,7 +71,7 @@ class NfService:
         root: str | None = None,
         missing: Problem | None = None,
         also: Collection[int] = (),
-    ) -> Reply:
+    ) -> NfReply:
         """Returns a 2xx answer or one listed in `also`. Anything else raises `SouthboundError`.
 
         With `root`, the call goes to that instance. Without it, to one that serves `needs`.
