@@ -141,6 +141,12 @@ class HttpBackend(Backend):
         upstream.circuit.failed(call.af, error)
         upstream.faltered(self.options.timeout if error.kind == "timeout" else 0)
 
+    async def probe(self, url: str) -> Reply:
+        """A GET of one upstream's own URL, with a credential that calls would carry."""
+        shares = self.options.other_afs == "share"
+        credential = self._credential if shares else next(iter(self._by_af.values()), self._credential)
+        return await self._client.request("GET", f"{url}/", await credential.headers())
+
     def addresses(self) -> Collection[str]:
         return self.options.url + self.options.redirects
 

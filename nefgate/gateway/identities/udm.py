@@ -200,6 +200,10 @@ class UdmResolver(UdmLookUps):
     def addresses(self) -> Collection[str]:
         return (self.options.url,)
 
+    async def probe(self, gpsi: str) -> Reply:
+        """One look-up, whatever its answer."""
+        return await self._send(gpsi, f"/{gpsi}/id-translation-result", {})
+
     async def stop(self) -> None:
         await super().stop()
         await self._client.close()
