@@ -10,6 +10,10 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec, ed448, ed25519, rsa
 
+from nefgate.common.events import Events
+
+events = Events(__name__)
+
 MIN_RSA_BITS = 2048
 MAX_KEYS = 32
 
@@ -86,8 +90,11 @@ def keys_from_jwks(document: Any) -> tuple[Key, ...]:
         try:
             if jwk.get("use", "sig") == "sig" and "verify" in jwk.get("key_ops", ["verify"]):
                 keys.append(make_key(jwt.PyJWK(jwk).key, jwk.get("kid"), jwk.get("alg")))
-        except (jwt.PyJWTError, ValueError, TypeError, AttributeError, KeyError):
-            continue
-        if len(keys) == MAX_KEYS:
+        except (jwt.PyJWTError, ValueError, TypeError, AttributeError, KeyError) as error:
+            # The library's messages quote the key.
+            reason = error if type(error) is ValueError else "it is malformed, or of an unknown type"
+            events.warning("a key in a JWK Set is not used: %s", reason)
+        if len(keys) > MAX_KEYS:
+            events.warning("only the first %d signing keys of a JWK Set are used", MAX_KEYS)
             break
-    return tuple(keys)
+    return tuple(keys[:MAX_KEYS])

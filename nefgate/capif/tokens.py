@@ -4,7 +4,7 @@ import base64
 import hashlib
 import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,6 +35,14 @@ class UnknownKey(TokenError):
     """No key of this issuer signed the token. Newer keys might have."""
 
 
+class OtherIssuer(TokenError):
+    """Well signed, but `iss` is another's. Two issuers may share a key."""
+
+
+class NotJwt(TokenError):
+    """Its issuer may know what it stands for."""
+
+
 class BadSignature(TokenError):
     """The key that the token names did not sign it."""
 
@@ -45,6 +53,10 @@ class Rules:
     audience: str | None = None
     algorithms: Collection[str] | None = None
     leeway: float = MAX_LEEWAY
+    scope_claims: Sequence[str] = ("scope",)
+    """What they grant is added up."""
+    invoker_claims: Sequence[str] = ("client_id", "sub", "iss")
+    """The first that the token has counts."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +81,7 @@ def verify(token: str, keys: Iterable[Key], rules: Rules) -> Claims:
         if algorithm not in key.algorithms or algorithm not in (rules.algorithms or key.algorithms):
             continue
         if (payload := _decode(token, key, algorithm, rules)) is not None:
-            return _claims(payload)
+            return read_claims(payload, rules)
     raise failure
 
 
@@ -82,13 +94,21 @@ def is_invoker_id(value: Any) -> bool:
     return isinstance(value, str) and _INVOKER_ID.fullmatch(value) is not None
 
 
+def claimed_issuer(token: str) -> Any:
+    """Unverified, so good only for choosing whom to ask. Raises `NotJwt`."""
+    try:
+        return jwt.decode(token, options={"verify_signature": False}).get("iss")
+    except (jwt.PyJWTError, ValueError, RecursionError):
+        raise NotJwt("The token is not a JWT.") from None
+
+
 def _header(token: str) -> tuple[str, str | None]:
     if len(token) > MAX_TOKEN_LENGTH:
         raise TokenError("The token is too long; ask for a narrower scope.")
     try:
         header = jwt.get_unverified_header(token)
     except (jwt.PyJWTError, ValueError, RecursionError):
-        raise TokenError("The token is not a JWT.") from None
+        raise NotJwt("The token is not a JWT.") from None
     algorithm = header.get("alg")
     if not isinstance(algorithm, str) or not algorithm.startswith(("RS", "PS", "ES", "EdDSA")):
         raise TokenError("The token must be signed with a public-key algorithm.")
@@ -115,30 +135,46 @@ def _decode(token: str, key: Key, algorithm: str, rules: Rules) -> dict[str, Any
     except jwt.MissingRequiredClaimError as error:
         raise TokenError(f"The token has no {error.claim} claim.") from None
     except jwt.InvalidIssuerError:
-        raise TokenError("The token's iss is not the expected issuer.") from None
+        raise OtherIssuer("The token's iss is not the expected issuer.") from None
     except jwt.InvalidAudienceError:
         raise TokenError("The token's aud does not name this gateway.") from None
     except (jwt.PyJWTError, ValueError, TypeError, OverflowError, RecursionError):
         raise TokenError("The token is malformed.") from None
 
 
-def _claims(payload: dict[str, Any]) -> Claims:
+def read_claims(payload: dict[str, Any], rules: Rules) -> Claims:
+    """Of a token whose signature, times, issuer and audience have been checked."""
     expires = payload["exp"]
     if type(expires) not in (int, float) or not -math.inf < expires < 2**63:
         raise TokenError("The token's exp must be a number of seconds since the epoch.")
-    names = (payload.get(claim) for claim in ("client_id", "sub", "iss"))
+    names = (_claim(payload, name) for name in rules.invoker_claims)
     invoker = next((name for name in names if name is not None), None)
-    scope = payload.get("scope")
-    if isinstance(scope, list) and all(isinstance(word, str) for word in scope):
-        scope = " ".join(scope)
-    if not isinstance(scope, str):
+    scopes = [text for name in rules.scope_claims if (text := _words(_claim(payload, name))) is not None]
+    if not scopes:
         # OpenCAPIF signs its onboarding tokens, which any registered user can get, with the same key.
-        raise NoScope("The token has no scope.")
+        raise NoScope(f"The token has no {' or '.join(rules.scope_claims)} claim.")
     if not is_invoker_id(invoker):
-        raise TokenError("The token names no usable invoker in client_id, sub or iss.")
+        raise TokenError(f"The token names no usable invoker in {' or '.join(rules.invoker_claims)}.")
+    scope = " ".join(scopes)
     certificate = payload.get("client_certificate")
     obtained_with = certificate if isinstance(certificate, str) else None
     return Claims(str(invoker), scope, float(expires), _confirmation(payload), obtained_with)
+
+
+def _claim(payload: dict[str, Any], name: str) -> Any:
+    """A name with dots, unless a claim has just that name, leads into objects: `realm_access.roles`."""
+    if name in payload:
+        return payload[name]
+    value: Any = payload
+    for step in name.split("."):
+        value = value.get(step) if isinstance(value, dict) else None
+    return value
+
+
+def _words(value: Any) -> str | None:
+    if isinstance(value, list) and all(isinstance(word, str) for word in value):
+        return " ".join(value)
+    return value if isinstance(value, str) else None
 
 
 def _confirmation(payload: dict[str, Any]) -> str | None:

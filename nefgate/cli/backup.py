@@ -9,7 +9,16 @@ from typing import Annotated
 import typer
 
 from nefgate.cli.common import DEFAULT_CONFIG, ConfigOption, fail
-from nefgate.gateway.state.backup import CCF, STATE, BackupError, Folders, restore_backup, write_backup
+from nefgate.gateway.limits import counter_file
+from nefgate.gateway.state.backup import (
+    CCF,
+    COUNTERS,
+    STATE,
+    BackupError,
+    Folders,
+    restore_backup,
+    write_backup,
+)
 
 Archive = Annotated[Path, typer.Argument(help="The backup, a ZIP file. It holds keys and subscriber data.")]
 
@@ -23,6 +32,8 @@ def backup(file: Archive, config: ConfigOption = DEFAULT_CONFIG) -> None:
         fail(f"the folder {file.parent} does not exist")
     with _explained():
         names = write_backup(file, folders, sqlite=sqlite)
+        if COUNTERS in names:
+            _warn_of_damage(folders[STATE].joinpath(*Path(COUNTERS).parts[1:]))
     typer.echo(f"Wrote {file}: {', '.join(names)}")
 
 
@@ -32,6 +43,13 @@ def restore(file: Archive, config: ConfigOption = DEFAULT_CONFIG) -> None:
     with _explained():
         paths = restore_backup(file, folders, sqlite=sqlite)
     typer.echo(f"Restored {len(paths)} files. Revocations made after the backup must be made again.")
+
+
+def _warn_of_damage(counters: Path) -> None:
+    try:
+        counter_file.verify(counters)
+    except counter_file.DamagedCountersError as error:
+        typer.echo(f"warning: {error}", err=True)
 
 
 def _folders(config: Path) -> tuple[Folders, bool]:

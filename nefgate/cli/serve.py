@@ -1,6 +1,7 @@
 """`nefgate serve` and `nefgate check`."""
 
 import asyncio
+import logging
 import signal
 from pathlib import Path
 
@@ -43,7 +44,8 @@ def check(config: ConfigOption = DEFAULT_CONFIG) -> None:
     """Load everything without starting, and report each problem with its file and line."""
     from nefgate.gateway.checking import check_all
 
-    errors, warnings = asyncio.run(check_all(config))
+    logging.getLogger("nefgate").setLevel(logging.ERROR)  # or warnings would be shown twice
+    errors, warnings = asyncio.run(check_all(config, typer.echo))
     for warning in warnings:
         typer.echo(f"warning: {warning}", err=True)
     for error in errors:

@@ -1,8 +1,13 @@
 """Every TLS context, client or server, and what it trusts and presents.
 
+All verify alike on every version of Python. A CA that the operator names is trusted whether it is a
+root or an intermediate. The strict X.509 checks of Python 3.13 are left out: they refuse the CA
+that a plain `openssl req -x509` makes.
+
 A file that cannot be used raises `OSError`, of which `ssl.SSLError` is one. Callers word the message.
 """
 
+import codecs
 import ssl
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,15 +23,13 @@ _PUBLIC_SUITES = "ECDHE+AESGCM:ECDHE+CHACHA20"  # TLS 1.2 as TS 33.210 profiles 
 
 def client_context(ca: Path | str | None = None, *, system_too: bool = False) -> ssl.SSLContext:
     """Trusts `ca`, which is a file or PEM text. Without it, or with `system_too`, the system's CAs."""
-    if not ca or system_too:
-        context = ssl.create_default_context()
-        if ca:
-            trust(context, ca)
-    elif isinstance(ca, str):
-        context = ssl.create_default_context(cadata=ca)
-    else:
-        context = ssl.create_default_context(cafile=ca)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.minimum_version = MINIMUM_VERSION
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+    if not ca or system_too:
+        context.load_default_certs()
+    if ca:
+        trust(context, ca)
     return context
 
 
@@ -42,22 +45,6 @@ def configured_client_context(
             present(context, cert, key)
     except OSError as error:
         raise SettingError(f"cannot be used for TLS: {error}", *section, setting) from None
-    return context
-
-
-def capif_client_context(authorities: str | None) -> ssl.SSLContext:
-    """For a CAPIF core or a token issuer: trusts this PEM text, or the system's CAs without it.
-
-    It leaves out the strict X.509 checks that Python 3.13 adds to a default context.
-    """
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.minimum_version = MINIMUM_VERSION
-    # Cores hand out the CA that signs, which may be an intermediate.
-    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
-    if authorities:
-        trust(context, authorities)
-    else:
-        context.load_default_certs()
     return context
 
 
@@ -88,30 +75,42 @@ def present(context: ssl.SSLContext, cert: Path, key: Path | None = None) -> Non
     context.load_cert_chain(cert, key, password="")
 
 
-def accept_clients(context: ssl.SSLContext, ca: Path | str, *, intermediate: bool = False) -> None:
+def accept_clients(context: ssl.SSLContext, ca: Path | str) -> None:
     """Let a server ask for certificates that `ca` signed. A client may still come without one."""
     trust(context, ca)
-    if intermediate:
-        context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
     context.verify_mode = max(context.verify_mode, ssl.CERT_OPTIONAL)
 
 
 # These two libraries take settings, and build their own contexts.
 
 
-def redis_options(ca: Path | None) -> dict[str, Any]:
-    return {"ssl": True, "ssl_check_hostname": True, "ssl_ca_certs": str(ca) if ca else None}
+def redis_options(ca: Path | None, cert: Path | None = None, key: Path | None = None) -> dict[str, Any]:
+    files = {"ssl_ca_certs": ca, "ssl_certfile": cert, "ssl_keyfile": key}
+    return {
+        "ssl": True,
+        "ssl_check_hostname": True,
+        "ssl_min_version": MINIMUM_VERSION,
+        "ssl_include_verify_flags": [ssl.VERIFY_X509_PARTIAL_CHAIN],
+        "ssl_exclude_verify_flags": [ssl.VERIFY_X509_STRICT],
+        **{name: str(path) for name, path in files.items() if path},
+    }
 
 
 def reqwest_trusting(builder: "ClientBuilder", ca: Path | None) -> "ClientBuilder":
     builder = builder.min_tls_version("TLSv1.2")
     if ca is None:
         return builder
-    pem = ca.read_bytes()
+    pem = _without_mark(ca)
     if b"BEGIN CERTIFICATE" not in pem:
         raise SettingError(f"{ca} holds no PEM certificate", "ca")
     return builder.add_root_certificate_pem(pem)
 
 
 def reqwest_presenting(builder: "ClientBuilder", cert: Path, key: Path) -> "ClientBuilder":
-    return builder.identity_pem(cert.read_bytes() + b"\n" + key.read_bytes())
+    return builder.identity_pem(_without_mark(cert) + b"\n" + _without_mark(key))
+
+
+def _without_mark(path: Path) -> bytes:
+    """OpenSSL passes over a byte-order mark. rustls would pass over the certificate behind it."""
+    return path.read_bytes().removeprefix(codecs.BOM_UTF8)

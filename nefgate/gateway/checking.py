@@ -1,8 +1,7 @@
 """Everything that can be known about a configuration without starting it."""
 
 import os
-from collections.abc import Iterator
-from datetime import UTC, datetime
+from collections.abc import Callable, Iterator
 from itertools import combinations
 from pathlib import Path
 
@@ -10,7 +9,10 @@ from nefgate.capif.ccf.settings import CcfSettings
 from nefgate.files.errors import Fault, FileError
 from nefgate.files.fields import Section
 from nefgate.files.yaml import Document, load_yaml
+from nefgate.gateway import stored_faults
+from nefgate.gateway.identities.file import FileResolver
 from nefgate.gateway.runtime import Gateway
+from nefgate.gateway.server.certificate_fit import misfits
 from nefgate.gateway.settings import Settings, load_settings
 
 
@@ -24,16 +26,20 @@ class _CcfFile(Section):
     capif: _CcfSection
 
 
-async def check_all(path: Path) -> tuple[list[Fault], list[Fault]]:
-    """The errors and the warnings."""
+async def check_all(
+    path: Path, tell: Callable[[str], None] = lambda _: None
+) -> tuple[list[Fault], list[Fault]]:
+    """The errors and the warnings. `tell` hears how each subscriber file was read."""
     try:
         if _is_ccf_alone(document := load_yaml(path)):
-            document.validate(_CcfFile)
-            return [], []
+            return list(stored_faults.ccf_errors(document.validate(_CcfFile).capif.embedded)), []
         settings = load_settings(path)
     except FileError as error:
         return list(error.faults), []
     faults = [*_shared_ports(settings), *_false_folders(settings)]
+    faults += stored_faults.state_errors(settings.state)
+    if settings.capif and settings.capif.embedded:
+        faults += stored_faults.ccf_errors(settings.capif.embedded)
     try:
         gateway = Gateway(settings)
     except FileError as error:
@@ -49,8 +55,14 @@ async def check_all(path: Path) -> tuple[list[Fault], list[Fault]]:
     if faults:
         return faults, []
     warnings = [*gateway.policies.warnings(), *gateway.backends.warnings()]
-    if (expiry := gateway.tls.certificate.not_valid_after_utc) < datetime.now(UTC):
-        warnings.append(Fault(gateway.settings.tls.cert, None, f"expired on {expiry:%Y-%m-%d}"))
+    warnings += stored_faults.state_warnings(settings.state)
+    warnings += (
+        Fault(settings.tls.cert, None, text) for text in misfits(gateway.tls.certificate, settings.api_root)
+    )
+    for resolver in gateway.identities.chain.resolvers:
+        for file, index in resolver.indexes() if isinstance(resolver, FileResolver) else ():
+            tell(f"{file}: {index.rows} rows; {index.summary}")
+            warnings += (Fault(file, None, doubt) for doubt in index.doubts)
     return [], warnings
 
 

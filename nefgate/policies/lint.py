@@ -190,5 +190,7 @@ def _deny_rule_warnings(rule: Rule) -> Iterator[str]:
             yield f"{name} is not a monitoring type of Release 18"
     if rule.ues and rule.ues.listed and not rule.ues.listed.size:
         yield f"{rule.ues.listed.path.name} lists nobody"
+    if rule.ues and (listed := rule.ues.listed):
+        yield from (f"{listed.path.name}: {doubt}" for doubt in listed.index.doubts)
     if rule.ues and not rule.ues.is_empty and all(map(is_address, rule.ues.entries())):
         yield "it names addresses only: the same UEs can still be named by MSISDN or external id"

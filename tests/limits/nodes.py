@@ -21,7 +21,8 @@ def counters(*entries, af="video-co"):
 async def worker(directory, url=None, **options):
     table = Table(directory, 1024)
     store = LocalCounters(table)
-    connection = url and Connection(LimiterSettings(url=url, **{"timeout": 10, **options}), url)
+    settings = LimiterSettings(url=url, **{"timeout": 10, **options})
+    connection = url and Connection(settings, settings.url)
     try:
         if connection:
             store = SharedCounters(connection, store, fall_back=options.get("on_failure") == "local")

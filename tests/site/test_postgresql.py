@@ -2,7 +2,7 @@
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 
 import psycopg
 import pytest
@@ -101,6 +101,15 @@ async def test_a_schema_that_is_missing_or_hides_an_older_store_is_named(postgre
     async with opened(postgres):
         ask(postgres, "CREATE SCHEMA nef; UPDATE alembic_version SET version_num = '0001'")
     await refused("is in the schema `public`")
+
+
+async def test_new_connections_use_the_login_that_the_file_has_now(postgres, tmp_path):
+    ask(postgres, "CREATE ROLE rotated LOGIN SUPERUSER")
+    (tmp_path / "url").write_text(postgres)
+    settings = StateSettings.model_validate({"url": {"file": str(tmp_path / "url")}, "timeout": 30})
+    with closing(Store(settings)) as store:
+        settings.url.replace(postgres.replace("//nefgate@", "//rotated@"))
+        assert await shown(store, "session_authorization") == "rotated"
 
 
 def test_an_empty_database_on_a_node_that_has_run_is_announced(tmp_path, postgres):

@@ -12,6 +12,7 @@ from urllib.parse import quote, urlsplit
 
 import httpx
 import orjson
+from pydantic import SecretStr
 
 from nefgate.capif import tls_faults
 from nefgate.capif.errors import CcfError, CertificateRefused
@@ -19,6 +20,8 @@ from nefgate.capif.provider import remedies
 from nefgate.capif.provider.registration import Function, Registration, Role
 from nefgate.capif.provider.transport import Answer, Unreachable, exchange
 from nefgate.common import tls
+from nefgate.common.httpx_transport import make_transport
+from nefgate.common.proxy import proxy_for
 
 # httpx's pool slows down sharply as it grows, so callers keep to a few requests at a time.
 _POOL = httpx.Limits(max_connections=None, max_keepalive_connections=8, keepalive_expiry=4)
@@ -34,6 +37,7 @@ class Endpoint:
     """A private folder."""
     url_key: str = "capif.url"
     """Where the operator wrote the address."""
+    proxy: SecretStr | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,12 +61,12 @@ class CcfClient:
         for role, function in self._functions.items():
             contexts[role] = self._presenting(function)
         self._pools = {
-            role: httpx.AsyncClient(verify=context, trust_env=False, limits=_POOL)
+            role: httpx.AsyncClient(transport=make_transport(context, endpoint.proxy, _POOL), trust_env=False)
             for role, context in contexts.items()
         }
 
     def _trust(self) -> ssl.SSLContext:
-        context = tls.capif_client_context(self.endpoint.authorities)
+        context = tls.client_context(self.endpoint.authorities)
         if self._authority:
             tls.trust(context, self._authority)
         return context
@@ -150,9 +154,16 @@ class CcfClient:
     async def server_certificate(self) -> str:
         """The core's TLS certificate, once it has been checked against the CA and the host name."""
         parts = urlsplit(self.url)
+        host, port = parts.hostname or "", parts.port or 443
         try:
             async with asyncio.timeout(self.endpoint.timeout):
-                _, writer = await asyncio.open_connection(parts.hostname, parts.port or 443, ssl=self.trust)
+                if proxy := proxy_for(self.endpoint.proxy, host):
+                    tunnel = await proxy.tunnel(host, port)
+                    _, writer = await asyncio.open_connection(
+                        sock=tunnel, ssl=self.trust, server_hostname=host
+                    )
+                else:
+                    _, writer = await asyncio.open_connection(host, port, ssl=self.trust)
         except OSError as error:
             raise self.nonsense("read the TLS certificate", str(error) or "timed out") from None
         certificate = writer.get_extra_info("ssl_object").getpeercert(binary_form=True)

@@ -18,6 +18,10 @@ _FORMULA = re.compile(r'="(.*)"')
 _SCIENTIFIC = re.compile(r"[+-]?\d+([.,]\d+)?e[+-]?\d+", re.IGNORECASE)
 _WHOLE_NUMBER = re.compile(r"(\d+|\d{1,3}(,\d{3})+|\d{1,3}(\.\d{3})+|\d{1,3}('\d{3})+|[\d ]+)([.,]00?)?")
 _DIALLING_MARKS = re.compile(r"\(0\)|[ ()./-]")
+NATIONAL = r"\([1-9]\d{0,3}\)|[1-9]\d\d[ .-]+\d{3}[ .-]+\d{4} *$"
+"""How a number starts that has an area code and no country code: (555) 555-0101, or 555-555-0101."""
+_NATIONAL = re.compile(NATIONAL)
+_ADD_COUNTRY = "begin with + and the country code, as in +1 555 555 0101"
 _OTHER_SUPI = re.compile(f"(nai|gci|gli)-({USER}{REALM})", FLAGS)
 _LOCAL_AT_DOMAIN = re.compile(r"[!-?A-~]+@[!-?A-~]+")
 _GROUP_ID = re.compile(GROUP_ID, FLAGS)
@@ -61,6 +65,8 @@ def msisdn(cell: str) -> str:
     if not (cell := tidy(cell).lower()):
         return ""
     literal = cell.startswith("msisdn-")
+    if _NATIONAL.match(cell.removeprefix("tel:")):
+        raise CellError(f"is written like a national number; {_ADD_COUNTRY}")
     cell = _number(cell.removeprefix("msisdn-").removeprefix("tel:"))
     if re.fullmatch(r"\d+\.\d+", cell) or cell.startswith("-"):
         raise CellError("looks like the result of a calculation; format the column as text and type it again")
@@ -77,6 +83,18 @@ def msisdn(cell: str) -> str:
             " or write msisdn- before digits that are to be taken as they are"
         )
     return f"msisdn-{digits}"
+
+
+def mdn(cell: str) -> str:
+    """A North American directory number, which is usually kept without its country code."""
+    number = msisdn(cell)
+    if len(number) == len("msisdn-") + 10 and not tidy(cell).lower().startswith(("+", "msisdn-")):
+        raise CellError(f"has ten digits, like a national number; {_ADD_COUNTRY}")
+    return number
+
+
+def gpsi(cell: str) -> str:
+    return external_id(cell) if "@" in cell else msisdn(cell)
 
 
 def external_id(cell: str) -> str:

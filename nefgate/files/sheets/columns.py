@@ -16,7 +16,7 @@ def _each_line(pattern: str) -> re.Pattern[str]:
 
 
 _IMSIS = _each_line(r"(?:imsi-|')?\d{15}")
-_DIALLED = _each_line(r"(?:\+|msisdn-)?[1-9][\d -]*+")
+_DIALLED = _each_line(rf"(?!(?m:{cells.NATIONAL}))(?:\+|msisdn-)?[1-9][\d -]*+")
 _NUMBERS = _each_line(r"\d{5,15}")
 _NAMES = _each_line(r"(?:extid-)?+(?!(?i:extid-))\w[!-?A-~]*+@[!-?A-~]++")
 
@@ -51,6 +51,17 @@ class Column:
     usual: Callable[[str], str | None] = lambda text: None
     """From a cell on each line to an identifier on each line, without `prefix`."""
 
+    further: str = ""
+    """A pattern for the headings of further columns of this kind, which are all read."""
+    vague: tuple[str, ...] = ()
+    """Headings that are taken for it only if no other column has numbers: one may be a contact's."""
+
+    def is_headed(self, heading: str) -> bool:
+        return heading in self.spellings or heading in self.vague or self.is_further(heading)
+
+    def is_further(self, heading: str) -> bool:
+        return bool(self.further and re.fullmatch(self.further, heading))
+
     def read_all(self, column: Sequence[str]) -> list[str]:
         if (text := self.usual("\n".join(column) + "\n")) is None:
             return list(map(self.read, column))
@@ -58,15 +69,42 @@ class Column:
         return [value and prefix + value for value in text[:-1].replace(" ", "").split("\n")]
 
 
-_MSISDN = Column("msisdn", ("msisdn", "msisdns"), cells.msisdn, "msisdn-", _msisdns)
+_RANK = "(primary|secondary|main|second|additional|alternate|alternative|subscriber|device|ue|sim)?"
+_PHONE = tuple(
+    kind + word
+    for kind in ("phone", "telephone", "tel", "mobile", "mobilephone", "cell", "cellphone", "e164")
+    for word in ("", "number", "no")
+)
+_MSISDN = Column(
+    "msisdn",
+    ("msisdn",),
+    cells.msisdn,
+    "msisdn-",
+    _msisdns,
+    further=rf"{_RANK}msisdns?{_RANK}(number|no|e164|\d)?",
+    vague=_PHONE,
+)
+_MDN = Column("mdn", ("mdn", "mobiledirectorynumber"), cells.mdn, further=rf"{_RANK}mdn\d?")
+_GPSI = Column("gpsi", ("gpsi",), cells.gpsi, further=rf"{_RANK}gpsis?\d?")
 _EXTERNAL_ID = Column(
-    "external_id", ("externalid", "extid", "externalidentifier"), cells.external_id, "extid-", _external_ids
+    "external_id",
+    ("externalid", "extid", "externalidentifier"),
+    cells.external_id,
+    "extid-",
+    _external_ids,
+    further=rf"{_RANK}ext(ernal)?id(entifier)?s?\d?",
 )
 _GROUP = Column("external_group_id", ("externalgroupid", "extgroupid"), cells.external_group_id)
 
 # The internal identifier, where there is one, comes first.
 LAYOUTS = {
-    "subscribers": (Column("supi", ("supi", "imsi"), cells.supi, "imsi-", _imsis), _MSISDN, _EXTERNAL_ID),
+    "subscribers": (
+        Column("supi", ("supi", "imsi"), cells.supi, "imsi-", _imsis),
+        _MSISDN,
+        _MDN,
+        _GPSI,
+        _EXTERNAL_ID,
+    ),
     "groups": (
         Column("internal_group_id", ("internalgroupid", "intgroupid"), cells.internal_group_id),
         _GROUP,
@@ -74,6 +112,7 @@ LAYOUTS = {
     "ues": (
         Column("ue", ("gpsi", "ue", "ues"), cells.ue, "msisdn-", _plain_msisdns),
         _MSISDN,
+        _MDN,
         _EXTERNAL_ID,
         _GROUP,
     ),

@@ -36,6 +36,10 @@ class Index:
     """In a list of UEs, the entries that are not one name, each with its line."""
     closed: bool = False
     """A list of UEs ends with a `...` line, so it is known to be whole."""
+    summary: str = ""
+    """Which columns were used, and which ignored."""
+    doubts: Sequence[str] = ()
+    """What may be a mistake, in words that follow the file's name."""
 
     def internal_id(self, external: str) -> str | None:
         for row in self.rows_with(external):
@@ -80,10 +84,17 @@ def build_index(path: Path, layout: str) -> Index:
     if builder.lines and builder.lines[-1] == sheet.open_line:
         open_row = builder.lines[-1], _row_at(builder.records, len(builder.records) - 1)
     networks = frozenset(builder.networks if layout == "subscribers" else ())
-    index = Index(builder.records, memoryview(builder.slots), len(builder.lines), networks, open_row)
-    return (
-        replace(index, patterns=sheet.patterns, closed=sheet.closed) if isinstance(sheet, UeSheet) else index
+    rows, slots = len(builder.lines), memoryview(builder.slots)
+    index = Index(
+        builder.records, slots, rows, networks, open_row, summary=sheet.summary, doubts=sheet.doubts
     )
+    if isinstance(sheet, UeSheet):
+        return replace(index, patterns=sheet.patterns, closed=sheet.closed)
+    if not rows:
+        sheet.doubts.append(f"lists no {layout}, so none is found in it")
+    elif not builder.has_external:
+        sheet.doubts.append("has nothing but internal identifiers: its other columns are empty")
+    return index
 
 
 class _Builder:
@@ -94,6 +105,7 @@ class _Builder:
         self.slots = array("I", [0]) * (self.mask + 1)
         self.lines = array("I")
         self.networks: set[str] = set()
+        self.has_external = False
 
     def add(self, batch: Iterable[Row]) -> None:
         """All but the last loop runs in C, for the sake of large files."""
@@ -101,6 +113,7 @@ class _Builder:
             return
         lines, rows = zip(*batch, strict=True)
         self.lines.extend(lines)
+        self.has_external = self.has_external or any(any(row[1:]) for row in rows)
         self.networks.update(row[0][5:10] if row[0][0] == "i" else _realm(row[0]) for row in rows)
         data = "\n".join(map("\t".join, rows)).encode()
         keys = data.replace(b"\n", b"\t").split(b"\t")

@@ -112,7 +112,12 @@ def _send(path: Path, layout: str, pipe: IO[bytes]) -> None:
         return
     sizes = len(index.records), index.slots.nbytes
     head = {"sizes": sizes, "rows": index.rows, "networks": list(index.networks), "open_row": index.open_row}
-    head |= {"patterns": index.patterns, "closed": index.closed}
+    head |= {
+        "patterns": index.patterns,
+        "closed": index.closed,
+        "summary": index.summary,
+        "doubts": index.doubts,
+    }
     pipe.writelines([json.dumps(head).encode(), b"\n", index.records, index.slots])
 
 
@@ -134,6 +139,8 @@ def _receive(path: Path, pipe: IO[bytes]) -> Index:
         head["open_row"],
         head["patterns"],
         head["closed"],
+        head["summary"],
+        head["doubts"],
     )
 
 

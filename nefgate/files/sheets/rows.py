@@ -9,9 +9,9 @@ from itertools import islice
 from pathlib import Path
 
 from nefgate.files.errors import Fault, FileError
-from nefgate.files.sheets import cells
+from nefgate.files.sheets import cells, remarks
 from nefgate.files.sheets.columns import LAYOUTS, Column
-from nefgate.files.text import read_text
+from nefgate.files.sheets.workbooks import read_tables
 
 MAX_FAULTS = 20
 _HEADER_LINES = 50
@@ -30,7 +30,10 @@ class Sheet:
         self.path = path
         self.columns = LAYOUTS[layout]
         self.faults: list[Fault] = []
-        self._text = read_text(path)
+        self.summary = ""
+        """Which columns are used. This and `doubts` are known once the first batch has been read."""
+        self.doubts: list[str] = []
+        self._name, self._text = self._choose_table()
         self.most_rows = self._text.count("\n") + 1
         self.open_line = None if self._text.endswith("\n") else self.most_rows
         """The last line, if no line break ends it: the file may have been cut there."""
@@ -38,7 +41,7 @@ class Sheet:
     @property
     def most_names(self) -> int:
         """How many identifiers there can be. It is known once the first batch has been read."""
-        return self.most_rows * len(self.columns)
+        return self.most_rows * len(self._places)
 
     def fault(self, line: int, message: str) -> None:
         self.faults.append(Fault(self.path, line, message))
@@ -47,7 +50,11 @@ class Sheet:
 
     def batches(self) -> Iterator[Iterable[Row]]:
         line, self._delimiter, headings = self._header()
-        self._width, self._places = len(headings), self._find_columns(line, headings)
+        self._width, self._places = len(headings), self._find_columns(line, list(map(_heading, headings)))
+        used = {place: column for column, place in self._places}
+        self.summary = remarks.columns_used(headings, used) + (
+            self._name and f"; reads the sheet {self._name!r}"
+        )
         if line == self.open_line:
             self.fault(line, "ends in its header row; is the file half-written?")
         start = line
@@ -57,6 +64,8 @@ class Sheet:
         try:
             while batch := list(islice(rows, _BATCH)):
                 first, line = line + 1, start + rows.line_num
+                if first == start + 1:
+                    self.doubts += remarks.doubts(headings, used, batch)
                 one_line_each = line - first + 1 == len(batch)
                 yield (one_line_each and self._at_once(first, batch)) or self._one_by_one(first, batch)
         except csv.Error:
@@ -106,36 +115,54 @@ class Sheet:
             yield from StringIO(text[position:stop])
             position = stop
 
+    def _choose_table(self) -> tuple[str, str]:
+        """Of a workbook's sheets, the one that has our header."""
+        tables = {name: text for name, text in read_tables(self.path).items() if text.strip()}
+        found = [name for name, text in tables.items() if self._find_header(StringIO(text[:_CHUNK]))]
+        if len(names := found or list(tables)) > 1:
+            sheets = " and ".join(map(repr, names))
+            raise FileError(
+                Fault(self.path, None, f"has the sheets {sheets}; put all rows on one, under a header")
+            )
+        return (names[0], tables[names[0]]) if names else ("", "")
+
     def _header(self) -> tuple[int, str, list[str]]:
-        for number, line in enumerate(islice(self._lines(), _HEADER_LINES), 1):
+        if header := self._find_header(self._lines()):
+            return header
+        expected = ", ".join(column.name for column in self.columns)
+        cause = "has no header row that names its columns" if self._text else "is empty"
+        raise FileError(Fault(self.path, 1, f"{cause}; the headings that are read are {expected}"))
+
+    def _find_header(self, lines: Iterable[str]) -> tuple[int, str, list[str]] | None:
+        for number, line in enumerate(islice(lines, _HEADER_LINES), 1):
             for delimiter in ",;\t|":
                 row = next(csv.reader([line[:10000]], delimiter=delimiter, skipinitialspace=True))
                 headings = [_heading(cell) for cell in row]
-                present = [any(name in headings for name in column.spellings) for column in self.columns]
-                if self._is_header(present):
-                    return number, delimiter, headings
-        expected = ", ".join(column.name for column in self.columns)
-        cause = "has no header row that names its columns" if self._text.strip() else "is empty"
-        raise FileError(Fault(self.path, 1, f"{cause}; expected {expected}"))
+                if self._is_header([any(map(column.is_headed, headings)) for column in self.columns]):
+                    return number, delimiter, row
+        return None
 
     def _find_columns(self, line: int, headings: list[str]) -> list[tuple[Column, int]]:
+        unknown = [name for name in headings if not any(column.is_headed(name) for column in self.columns)]
+        has_numbers = any(re.search("msisdn|mdn|gpsi", name) for name in headings if name not in unknown)
         places = []
-        unknown = [name for name in headings if all(name not in column.spellings for column in self.columns)]
         for column in self.columns:
             found = [place for place, name in enumerate(headings) if name == column.spellings[0]]
             found = found or [place for place, name in enumerate(headings) if name in column.spellings]
             if len(found) > 1:
                 raise FileError(Fault(self.path, line, f"two columns are headed {column.name}; keep one"))
-            if found:
-                places.append((column, found[0]))
-                continue
-            # Either external column may be left out, but a misspelt one must not pass for an extra.
-            for name in get_close_matches(column.spellings[0], unknown, 1, 0.75):
-                raise FileError(
-                    Fault(
-                        self.path, line, f"the heading {name!r} resembles {column.name}; correct or rename it"
-                    )
-                )
+            for place, name in enumerate(headings):
+                if place not in found and (
+                    column.is_further(name) or (name in column.vague and not has_numbers)
+                ):
+                    found.append(place)
+            places += [(column, place) for place in found]
+            # A column may be left out, but a misspelt one must not pass for an extra. A short name
+            # resembles too many words.
+            if not found and len(column.name) > 4:
+                for name in get_close_matches(column.spellings[0], unknown, 1, 0.75):
+                    message = f"the heading {name!r} resembles {column.name}; correct or rename it"
+                    raise FileError(Fault(self.path, line, message))
         return places
 
     def _fit(self, line: int, row: list[str]) -> bool:
@@ -164,7 +191,7 @@ class Sheet:
     def _explain(self, line: int, row: list[str]) -> None:
         places = self._places
         # Exports that were joined together repeat their header.
-        if is_filler(row) or all(_heading(row[place]) in column.spellings for column, place in places):
+        if is_filler(row) or all(column.is_headed(_heading(row[place])) for column, place in places):
             return
         for column, place in places:
             try:

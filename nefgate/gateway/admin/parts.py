@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Literal, TypedDict
 
+from nefgate.common.events import Events
 from nefgate.common.metrics import CERTIFICATE_EXPIRY
 from nefgate.gateway.aef.service import CapifProvider
 from nefgate.gateway.backends.registry import Backends
@@ -19,6 +20,8 @@ from nefgate.gateway.policy_source import PolicySource
 from nefgate.gateway.server.reload import FileWatch, Reloader
 from nefgate.gateway.state.store import Store
 from nefgate.gateway.validation.service import Validator
+
+events = Events(__name__)
 
 Level = Literal["off", "ok", "warning", "down"]
 LEVELS: tuple[Level, ...] = ("off", "ok", "warning", "down")
@@ -176,10 +179,10 @@ def _subscribers(identities: Identities) -> Part:
 
 def _token_keys(status: dict[str, Any]) -> Part:
     issuers = status["issuers"]
-    if keyless := [one["name"] for one in issuers if not one["keys"]]:
+    if keyless := [one["name"] for one in issuers if one.get("keys") == 0]:
         return _part("Token keys", "down", f"No keys of {', '.join(keyless)}", status)
     if failing := [one["name"] for one in issuers if one.get("error")]:
-        return _part("Token keys", "warning", f"Cannot refresh those of {', '.join(failing)}", status)
+        return _part("Token keys", "warning", f"No usable answer from {', '.join(failing)}", status)
     return _part("Token keys", "ok" if issuers else "off", _count(len(issuers), "issuer"), status)
 
 
@@ -202,6 +205,7 @@ def _ask(plugin: Any) -> dict[str, Any] | None:
     try:
         return dict(plugin.status())
     except Exception:
+        events.exception("the status of %s failed, and the console leaves it out", type(plugin).__name__)
         return None
 
 

@@ -39,7 +39,7 @@ class Connections:
         signers = self._link.signers
         for context, trusted in list(self._contexts.items()):
             if signers and signers != trusted:
-                tls.accept_clients(context, signers, intermediate=True)
+                tls.accept_clients(context, signers)
                 self._contexts[context] = signers
 
     def caller(self, peer: Peer) -> Caller:

@@ -33,7 +33,8 @@ def endpoint_of(settings: CapifSettings, scratch: Path) -> Endpoint:
         url = f"https://{local}:{embedded.port}" if local else embedded.public_url
         ca = embedded.directory / "ca.crt"
         ca = ca if ca.exists() else None
-    return Endpoint(url, read_authorities(ca) if ca else None, settings.timeout, scratch)
+    authorities = read_authorities(ca) if ca else None
+    return Endpoint(url, authorities, settings.timeout, scratch, proxy=settings.proxy)
 
 
 class CcfLink:

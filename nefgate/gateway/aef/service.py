@@ -205,7 +205,8 @@ class CapifProvider(Service):
 
     @property
     def token_settings(self) -> TokenSettings:
-        return self.settings.tokens
+        tokens = self.settings.tokens
+        return tokens if tokens.proxy else tokens.model_copy(update={"proxy": self.settings.proxy})
 
     async def token_keys(self) -> tuple[Key, ...]:
         return await self._token_keys.fetch()

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from nefgate.capif.ccf.settings import CcfSettings
+from nefgate.common.proxy import ProxyUrl
 from nefgate.files.fields import BaseUrl, ExistingPath, Seconds, Secret, Section
 from nefgate.gateway.credentials.settings import TokenSettings, require_tls
 
@@ -21,6 +22,8 @@ class CapifSettings(Section):
     ca: ExistingPath | None = None
     """The CA certificates (PEM) that the core and its register service are checked against.
     By default, the system's."""
+    proxy: ProxyUrl | None = None
+    """An HTTP proxy for all that goes to the core: `http://[user:password@]host:port`."""
     register_url: BaseUrl | None = None
     """OpenCAPIF's register service, such as `https://register:8084`. By default, `url`."""
     username: str | None = None
@@ -64,7 +67,7 @@ class CapifSettings(Section):
         if (self.embedded is None) == (self.url is None):
             raise ValueError("give either `embedded` or `url`")
         if self.embedded is not None:
-            for key in ("ca", "register_url", "username", "password", "onboarding_token"):
+            for key in ("ca", "proxy", "register_url", "username", "password", "onboarding_token"):
                 if getattr(self, key) is not None:
                     raise ValueError(f"`{key}` is for another core; leave it out with `embedded`")
             if "PSK" in self.security_methods:

@@ -16,7 +16,8 @@ class CcfKeys:
         try:
             client = self._link.client
             try:
-                keys = await fetch_jwks(f"{client.url}/.well-known/jwks.json", client.trust)
+                url = f"{client.url}/.well-known/jwks.json"
+                keys = await fetch_jwks(url, client.trust, client.endpoint.proxy)
             except NoJwks:
                 # A proxy's error page must not swap a JWK Set for the key of whatever ends TLS.
                 if self._has_jwks or not client.url.startswith("https:"):

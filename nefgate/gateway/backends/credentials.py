@@ -4,11 +4,11 @@ import asyncio
 import re
 import time
 from typing import Annotated, Any, Literal, Self
-from urllib.parse import quote_plus
 
 import orjson
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
+from nefgate.common.client_login import signed_in
 from nefgate.common.events import Events
 from nefgate.common.problems import Problem
 from nefgate.files.errors import SettingError
@@ -154,18 +154,11 @@ class Tokens:
 
 
 def _token_request(settings: OAuthSettings) -> tuple[str, dict[str, str], str]:
-    from authlib.oauth2.auth import ClientAuth  # type: ignore[import-untyped]
     from authlib.oauth2.rfc6749.parameters import prepare_token_request  # type: ignore[import-untyped]
 
-    client = [settings.client_id, settings.client_secret.get_secret_value()]
-    if settings.auth_method == "client_secret_basic":
-        client = [quote_plus(text) for text in client]  # RFC 6749 2.3.1, which Authlib leaves to us
     form = prepare_token_request("client_credentials", **{"scope": settings.scope, **settings.parameters})
-    headers = {"content-type": "application/x-www-form-urlencoded", "accept": "application/json"}
-    url, headers, form = ClientAuth(*client, settings.auth_method).prepare(
-        "POST", settings.token_url, headers, form
-    )
-    return url, headers, form
+    headers, form = signed_in(form, settings.client_id, settings.client_secret, settings.auth_method)
+    return settings.token_url, headers, form
 
 
 def _lifetime(expires_in: Any) -> float:

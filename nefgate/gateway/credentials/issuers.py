@@ -32,11 +32,22 @@ class FetchError(Exception):
     """The keys could not be fetched. The text is for the operator."""
 
 
+def rules_of(settings: TokenSettings) -> Rules:
+    return Rules(
+        settings.issuer,
+        settings.audience,
+        settings.algorithms,
+        settings.leeway,
+        settings.scope_claim,
+        settings.invoker_claim,
+    )
+
+
 class Issuer:
     def __init__(self, name: str, settings: TokenSettings, changed: Callable[[], None]) -> None:
         self.name = name
         self.settings = settings
-        self.rules = Rules(settings.issuer, settings.audience, settings.algorithms, settings.leeway)
+        self.rules = rules_of(settings)
         self.keys: tuple[Key, ...] = ()
         self._changed = changed
 

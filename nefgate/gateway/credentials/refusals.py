@@ -13,9 +13,10 @@ def missing() -> Problem:
     return Problem(401, "CREDENTIAL_MISSING", detail, headers=CHALLENGE)
 
 
-def bad_token(error: TokenError) -> Problem:
+def bad_token(error: TokenError, aef_id: str) -> Problem:
     if isinstance(error, NoScope):
-        return out_of_scope()
+        detail = f"{error} Get an access token that grants an API of the AEF {aef_id}."
+        return Problem(403, "INSUFFICIENT_SCOPE", detail, headers=_NARROW)
     if isinstance(error, ExpiredToken):
         return Problem(401, "TOKEN_EXPIRED", str(error), headers=INVALID_TOKEN)
     return Problem(401, "TOKEN_INVALID", str(error), headers=INVALID_TOKEN)
@@ -31,9 +32,24 @@ def bad_certificate() -> Problem:
     return Problem(401, "CERTIFICATE_INVALID", detail, headers=CHALLENGE)
 
 
-def out_of_scope(aef_id: str = "<aefId>", api: str = "<apiName>") -> Problem:
-    detail = f"The token's scope does not cover this call. Ask for the scope 3gpp#{aef_id}:{api}."
+def out_of_scope(aef_id: str, api: str | None = None) -> Problem:
+    if api is None:
+        detail = (
+            f"The token's scope names no API of the AEF {aef_id}. Ask for 3gpp#{aef_id}: and an API's name."
+        )
+    else:
+        detail = f"The token's scope does not cover this call. Ask for the scope 3gpp#{aef_id}:{api}."
     return Problem(403, "INSUFFICIENT_SCOPE", detail, headers=_NARROW)
+
+
+def not_introspected() -> Problem:
+    detail = "The gateway cannot ask the token's issuer whether it is valid. Try again shortly."
+    return Problem(503, "ISSUER_UNAVAILABLE", detail, headers={"retry-after": "2"})
+
+
+def too_many_lookups(seconds: int) -> Problem:
+    detail = "So many false tokens have come that the issuer is not asked about new ones. Try again shortly."
+    return Problem(503, "ISSUER_UNAVAILABLE", detail, headers={"retry-after": str(seconds)})
 
 
 def no_keys() -> Problem:

@@ -1,5 +1,6 @@
 """The `file` resolver: the operator's tables of subscribers and groups."""
 
+import logging
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,11 @@ from pydantic import StrictBool
 
 from nefgate.files.errors import Fault, FileError, SettingError
 from nefgate.files.fields import ExistingPath, Section
+from nefgate.files.sheets.index import Index
 from nefgate.files.sheets.loading import SheetFile
 from nefgate.gateway.identities.contract import Resolver, ResolverContext
+
+log = logging.getLogger(__name__)
 
 ROWS = Gauge(
     "nefgate_identity_file_rows",
@@ -22,9 +26,9 @@ ROWS = Gauge(
 
 class FileOptions(Section):
     subscribers: ExistingPath | None = None
-    """A CSV file with the columns `supi`, `msisdn` and `external_id`."""
+    """A CSV file or a workbook with the columns `supi`, and `msisdn`, `external_id` or `gpsi`."""
     groups: ExistingPath | None = None
-    """A CSV file with the columns `external_group_id` and `internal_group_id`."""
+    """A CSV file or a workbook with the columns `external_group_id` and `internal_group_id`."""
     partial: StrictBool = False
     """The files list only some subscribers and groups, so a conforming NEF is asked about the others."""
 
@@ -64,14 +68,21 @@ class FileResolver(Resolver):
         """A fault in one file does not hold back the other."""
         faults: list[Fault] = []
         for file in self._files:
-            before = file.rows
+            before, earlier = file.rows, file.index
             try:
                 await file.refresh()
             except FileError as error:
                 faults += error.faults
+            if file.index and file.index is not earlier:
+                log.info("%s: %d rows; %s", file.path, file.rows, file.index.summary)
+                for doubt in file.index.doubts:
+                    log.warning("%s: %s", file.path, doubt)
             ROWS.labels(file.layout).inc(file.rows - before)
         if faults:
             raise FileError(*faults)
+
+    def indexes(self) -> list[tuple[Path, Index]]:
+        return [(file.path, file.index) for file in self._files if file.index]
 
     def status(self) -> dict[str, Any]:
         return {file.layout: file.rows for file in self._files}

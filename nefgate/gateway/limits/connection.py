@@ -10,16 +10,19 @@ from urllib.parse import unquote
 
 import orjson
 from prometheus_client import Counter, Gauge
+from pydantic import SecretStr
 from redis.asyncio import Redis, RedisCluster, Sentinel
 from redis.asyncio.cluster import ClusterNode
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
+from nefgate.common.events import Events
 from nefgate.common.tls import redis_options
 from nefgate.gateway.limits.counters import UnavailableError
 from nefgate.gateway.limits.settings import Address, LimiterSettings
 
 log = logging.getLogger(__name__)
+events = Events(__name__)
 
 SCRIPT = files("nefgate.gateway.limits").joinpath("count.lua").read_text(encoding="utf-8")
 CONNECTIONS = 8
@@ -34,9 +37,10 @@ ERRORS = Counter("nefgate_limiter_redis_errors_total", "Calls to Redis that fail
 class Connection:
     """After one failure every call fails at once, until `check` finds Redis working again."""
 
-    def __init__(self, settings: LimiterSettings, url: str) -> None:
+    def __init__(self, settings: LimiterSettings, url: SecretStr) -> None:
         self._settings = settings
-        self._address = Address(url)
+        self._url = url
+        self._address = Address(url.get_secret_value())
         self._turns = asyncio.Semaphore(CONNECTIONS)
         self._clients: list[Any] = []
         self._script: Any = None
@@ -95,13 +99,16 @@ class Connection:
         ERRORS.inc()
         UP.set(0)
         self.up = False
-        if not self._reported:
+        reason = str(error) or "no answer in time"
+        for secret in (unquote(self._address.password), self._sentinel_password()):
+            reason = reason.replace(secret, "***") if secret else reason
+        if self._reported:
+            # Such as a refused password, once the server is back.
+            events.warning("Redis still cannot be used: %s", reason, key=type(error).__name__)
+        else:
             self._reported = True
             local = self._settings.on_failure == "local"
             outcome = "each node counts alone" if local else "requests under a limit are refused"
-            reason = str(error) or "no answer in time"
-            for secret in (unquote(self._address.password), self._sentinel_password()):
-                reason = reason.replace(secret, "***") if secret else reason
             log.error("Redis is down, so %s: %s", outcome, reason)
 
     def _sentinel_password(self) -> str | None:
@@ -109,8 +116,9 @@ class Connection:
         return password.get_secret_value() if password else None
 
     def _connect(self) -> None:
-        address, settings = self._address, self._settings
-        tls = redis_options(settings.ca) if address.tls else {}
+        address = self._address = Address(self._url.get_secret_value())  # its file may have changed
+        settings = self._settings
+        tls = redis_options(settings.ca, settings.cert, settings.key) if address.tls else {}
         options: dict[str, Any] = {
             "username": unquote(address.username) or None,
             "password": unquote(address.password) or None,
@@ -125,7 +133,8 @@ class Connection:
             nodes = [ClusterNode(host, port) for host, port in address.servers]
             client = RedisCluster(startup_nodes=nodes, require_full_coverage=False, **options)
         elif address.layout == "sentinel":
-            watchers = {"password": self._sentinel_password(), "socket_timeout": settings.timeout, **tls}
+            login = {"username": settings.sentinel_username, "password": self._sentinel_password()}
+            watchers = {**login, "socket_timeout": settings.timeout, **tls}
             sentinel = Sentinel(address.servers, sentinel_kwargs=watchers, db=address.database, **options)
             self._clients.append(sentinel)
             client = sentinel.master_for(unquote(address.service))

@@ -2,8 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +10,7 @@ from prometheus_client import Gauge
 
 from nefgate.common.background import Background
 from nefgate.common.problems import Problem
+from nefgate.common.tls import configured_client_context
 from nefgate.gateway.limits.counter_file import DamagedCountersError
 from nefgate.gateway.limits.counters import (
     LEASE_SECONDS,
@@ -79,8 +79,21 @@ class Limiter(Service):
         self._redis: Connection | None = None
         self._gauges: dict[tuple[str, str], Gauge] = {}
 
+    def load(self) -> None:
+        """The Redis client reads the files itself for each new connection, and would only fail there."""
+        if (settings := self._settings).files():
+            configured_client_context(settings.ca, settings.cert, settings.key, "limiter")
+
+    def watched(self) -> Sequence[Path]:
+        return self._settings.files()
+
+    async def reload(self) -> None:
+        await asyncio.to_thread(self.load)
+
     async def start(self) -> None:
         settings = self._settings
+        if settings.ca and not settings.uses_tls:
+            log.warning("limiter.ca is not used: limiter.url does not start with rediss")
         directory = self._directory
         try:
             self._table = await asyncio.to_thread(Table, directory, settings.ue_counters)
@@ -93,7 +106,7 @@ class Limiter(Service):
             from nefgate.gateway.limits.connection import Connection
             from nefgate.gateway.limits.shared import SharedCounters
 
-            self._redis = Connection(settings, settings.url.get_secret_value())
+            self._redis = Connection(settings, settings.url)
             self.counters = SharedCounters(self._redis, self._local, fall_back=settings.on_failure == "local")
             await self._redis.check()
             self._background.every(1, self._redis.check)
@@ -108,8 +121,10 @@ class Limiter(Service):
         if self._redis:
             await self._redis.close()
         if self._table:
-            with suppress(OSError):
+            try:
                 await self._sync()
+            except OSError as error:
+                log.error("the latest counts were not written to disk: %s", error.strerror)
             self._table.close()
             self._table = None
 

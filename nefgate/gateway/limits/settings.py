@@ -1,9 +1,10 @@
 """The `limiter:` section."""
 
-from typing import Annotated, Literal
+from pathlib import Path
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, SecretStr, field_validator
+from pydantic import Field, SecretStr, field_validator, model_validator
 
 from nefgate.files.fields import PemPath, Seconds, Secret, Section
 from nefgate.policies.limits.rates import RateText
@@ -18,10 +19,16 @@ class LimiterSettings(Section):
     """Redis or Valkey, for counters that several nodes share: `redis://[user:password@]host:port[/db]`,
     `redis+sentinel://host:port,host:port/service[/db]` or `redis+cluster://host:port,host:port`.
     `rediss` in place of `redis` turns on TLS."""
+    sentinel_username: str | None = None
+    """The user at the Sentinels themselves, if they have an ACL."""
     sentinel_password: Secret | None = None
     """The password of the Sentinels themselves. The one in `url` is for the servers they watch."""
     ca: PemPath | None = None
-    """The CA of Redis's certificate, with `rediss`. Absent: the system's."""
+    """CA certificates (PEM) to trust besides the system's, with `rediss`."""
+    cert: PemPath | None = None
+    """Our client certificate (PEM), for the servers and the Sentinels."""
+    key: PemPath | None = None
+    """Its private key (PEM)."""
     prefix: Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:-]{1,64}$")] = "nefgate"
     """Starts every Redis key. Gateways with the same prefix share their counters."""
     timeout: Seconds = 0.5
@@ -41,6 +48,23 @@ class LimiterSettings(Section):
         if url is not None:
             Address(url.get_secret_value())
         return url
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.cert is None) != (self.key is None):
+            raise ValueError("`cert` and `key` go together")
+        if self.cert and not self.uses_tls:
+            raise ValueError("`cert` needs a `url` that starts with rediss")
+        if self.sentinel_username and not self.sentinel_password:
+            raise ValueError("`sentinel_username` needs `sentinel_password`")
+        return self
+
+    @property
+    def uses_tls(self) -> bool:
+        return self.url is not None and Address(self.url.get_secret_value()).tls
+
+    def files(self) -> list[Path]:
+        return [path for path in (self.ca, self.cert, self.key) if path]
 
 
 class Address:

@@ -15,12 +15,14 @@ from pathlib import Path
 
 from prometheus_client import Counter
 
+from nefgate.common.events import Events
 from nefgate.common.sqlite import exclusive
 from nefgate.gateway.limits import counter_file
 from nefgate.gateway.limits.counter_file import AF_SLOTS, HEADER, SEAL, SEAL_AT, SLOT, SOURCE_SLOTS, SPAN
 from nefgate.gateway.limits.counters import UnavailableError
 
 log = logging.getLogger(__name__)
+events = Events(__name__)
 
 MAX_REMEMBERED = 50_000
 LOCK_WAIT = 2.0
@@ -89,6 +91,7 @@ class Table:
         while not self.try_lock():
             turns += 1
             if turns > 100 and time.monotonic() > deadline:
+                events.error("another worker holds the counter file's lock, so limits cannot be checked")
                 raise UnavailableError("another worker does not let go of the counters")
             await asyncio.sleep(0 if turns < 5 else 0.001)
 
@@ -135,7 +138,9 @@ class Table:
             if ends <= now:
                 return at
             live.append((value, ends, at))
-        EVICTIONS.labels(key.partition(":")[0]).inc()
+        EVICTIONS.labels(kind := key.partition(":")[0]).inc()
+        advice = "; raise limiter.ue_counters" if kind == "ue" else ""
+        events.warning("a live `%s` counter was forgotten for lack of room%s", kind, advice)
         return min(live)[2]  # the least used, so that a flood of new keys cannot clear a busy one
 
 

@@ -78,6 +78,8 @@ class Sender:
         except (socket.gaierror, UnicodeError):
             return Result("retried", "the destination's name does not resolve")
         except httpx.ConnectError as error:
+            if str(error).startswith("the proxy"):
+                return Result("retried", str(error))
             untrusted = "CERTIFICATE_VERIFY_FAILED" in str(error)
             return Result("retried", "the AF's certificate is not trusted" if untrusted else "cannot connect")
         except (httpx.TransportError, OSError):
@@ -124,12 +126,15 @@ class Sender:
     ) -> tuple[httpx.Response, bytes]:
         import httpx
 
+        from nefgate.common.httpx_transport import make_transport
+
         key = (target.origin, address, self._context)
         if (pool := self._pools.get(key)) is None:
             limits = httpx.Limits(
                 max_connections=None, max_keepalive_connections=8, keepalive_expiry=IDLE_SECONDS
             )
-            transport = httpx.AsyncHTTPTransport(verify=self._context or True, trust_env=False, limits=limits)
+            assert self._context is not None
+            transport = make_transport(self._context, self._settings.proxy, limits)
             pool = self._pools[key] = _Pool(transport)
         usual_port = ":443" if target.scheme == "https" else ":80"
         _, mark, query = url.partition("?")
@@ -173,7 +178,7 @@ class Sender:
 
     def _load(self) -> ssl.SSLContext:
         """Slow, and not needed by a gateway that never notifies."""
-        for module in ("httpx", "httpcore"):
+        for module in ("httpx", "nefgate.common.httpx_transport"):
             import_module(module)
         return tls_context(self._settings)
 

@@ -5,6 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from nefgate.common.proxy import ProxyUrl
 from nefgate.files.fields import PemPath, Seconds, Secret, Section
 
 MIN_TOKEN_LENGTH = 24
@@ -40,6 +41,9 @@ class NotificationSettings(Section):
     """The client certificate (PEM) to show to AFs' servers."""
     key: PemPath | None = None
     """Its private key (PEM)."""
+    proxy: ProxyUrl | None = None
+    """An HTTP proxy for deliveries: `http://[user:password@]host:port`. The gateway still resolves and
+    checks each destination, so the proxy must allow CONNECT to IP addresses."""
     network_token: Secret | None = None
     """The bearer token with which the network calls the network-to-AF APIs, of at least 24
     characters. Without one they are off."""

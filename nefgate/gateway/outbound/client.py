@@ -10,11 +10,12 @@ from nefgate.common.messages import Reply
 from nefgate.files.errors import Fault, FileError, SettingError
 from nefgate.gateway.outbound.codings import decompress
 from nefgate.gateway.outbound.http1 import Http1Client
+from nefgate.gateway.outbound.negotiating import NegotiatingClient
 from nefgate.gateway.outbound.settings import Transport
 from nefgate.gateway.outbound.streams import SpreadingClient
 from nefgate.gateway.service import Service
 
-_Pool = Http1Client | SpreadingClient
+_Pool = Http1Client | SpreadingClient | NegotiatingClient
 _WITH_FILES: "WeakSet[Client]" = WeakSet()
 """Clients enrol themselves, so that no part can forget to reload its own."""
 
@@ -31,8 +32,10 @@ class Client:
 
     def _make_pools(self) -> tuple[_Pool, _Pool]:
         transport = self.transport
-        https = Http1Client(transport) if transport.protocol == "http1" else SpreadingClient(transport)
-        return Http1Client(transport) if transport.protocol == "auto" else https, https
+        if transport.protocol == "auto":
+            return Http1Client(transport), NegotiatingClient(transport)
+        pool = Http1Client(transport) if transport.protocol == "http1" else SpreadingClient(transport)
+        return pool, pool
 
     async def request(
         self, method: str, url: str, headers: Mapping[str, str] | None = None, body: bytes | None = None

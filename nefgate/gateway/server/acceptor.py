@@ -1,7 +1,6 @@
 """Accepting connections. The event loop's own server would start any number of TLS handshakes."""
 
 import asyncio
-import logging
 import socket
 import ssl
 import time
@@ -10,12 +9,13 @@ from contextlib import suppress
 from typing import Any
 
 from nefgate.common.background import Background
+from nefgate.common.events import Events
 from nefgate.gateway.server.negotiator import Negotiator
 from nefgate.gateway.server.protocols import REFUSED, Bounds
 from nefgate.gateway.server.proxies import source_of
 from nefgate.gateway.server.shares import over_its_share
 
-log = logging.getLogger(__name__)
+events = Events(__name__)
 
 # Few for each turn of the loop: a handshake costs as much as several requests, which wait meanwhile.
 BATCH = 4
@@ -56,7 +56,7 @@ class Acceptor:
             except (BlockingIOError, ConnectionAbortedError):
                 return
             except OSError as error:  # such as having no descriptor left, which trying at once cannot cure
-                log.error("cannot accept a connection: %s", error.strerror)
+                events.error("cannot accept a connection: %s", error.strerror)
                 loop = asyncio.get_running_loop()
                 loop.remove_reader(self._socket.fileno())
                 loop.call_later(PAUSE_SECONDS, self.start)
@@ -72,6 +72,7 @@ class Acceptor:
 
     def _make_room(self, newcomer: str) -> bool:
         REFUSED.labels("TOO_MANY_HANDSHAKES").inc()  # either this one or another
+        events.warning("too many connections are in their handshake: some are closed unanswered")
         if (source := over_its_share(self._pending, newcomer)) is None:
             return False
         oldest = next(iter(self._pending[source]))
@@ -90,13 +91,17 @@ class Acceptor:
                 "ssl_shutdown_timeout": TLS_SHUTDOWN_SECONDS,
             }
         try:
-            with suppress(OSError):  # the client's failure, and too common to log
-                client.setblocking(False)
-                client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                loop = asyncio.get_running_loop()
-                await loop.connect_accepted_socket(lambda: negotiator, client, **options)
-                if negotiator.turned_away:
-                    await negotiator.closed.wait()
+            client.setblocking(False)
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            loop = asyncio.get_running_loop()
+            await loop.connect_accepted_socket(lambda: negotiator, client, **options)
+            if negotiator.turned_away:
+                await negotiator.closed.wait()
+        except ssl.SSLError as error:
+            reason = getattr(error, "verify_message", None) or getattr(error, "reason", "no reason given")
+            events.info("a TLS handshake failed, last from %s: %s", source, reason, key=reason)
+        except OSError:
+            pass  # the client hung up, as every health check of a load balancer does
         finally:
             self._forget(source, client)
 

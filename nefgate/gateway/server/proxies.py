@@ -4,6 +4,10 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
 
+from nefgate.common.events import Events
+
+events = Events(__name__)
+
 MAX_HOPS = 10
 
 
@@ -21,6 +25,8 @@ class Proxies:
             if address is None or not any(address in network for network in self._trusted):
                 break
             address = _parse(hop.strip())
+        if address is None:
+            events.warning("a trusted proxy's X-Forwarded-For holds no address, so the caller counts as ::")
         # An unreadable hop must not pass for the proxy itself, which policy may well allow.
         return str(address) if address else "::"
 

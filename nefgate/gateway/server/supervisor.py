@@ -65,6 +65,8 @@ class Supervisor:
             if stop.is_set():
                 return
             if not has_served:
+                if status < 0:  # otherwise it has said why
+                    log.error("worker %d was killed by signal %d while it started", process.pid, -status)
                 self._failed = True
                 stop.set()
                 return

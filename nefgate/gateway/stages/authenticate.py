@@ -47,7 +47,7 @@ class Authenticate:
         scheme, _, text = header.partition(" ")
         if scheme.lower() != "bearer":
             raise refusals.missing()
-        token = await self._credentials.token(text.strip(" "))
+        token = await self._credentials.token(text.strip(" "), incoming.source)
         if token.thumbprint is not None:
             certificate = incoming.peer.certificate
             if certificate is None or cached_thumbprint(certificate) != token.thumbprint:

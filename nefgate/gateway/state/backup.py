@@ -34,6 +34,8 @@ def write_backup(archive: Path, folders: Folders, *, sqlite: bool) -> list[str]:
     for name in databases:
         if not _place(name, folders).is_file():
             raise BackupError(f"{_place(name, folders)} does not exist: nefgate has not run with this file")
+        if _place(name, folders).stat().st_size == 0:
+            raise BackupError(f"{_place(name, folders)} is empty: keep the last backup, and restore it")
     if archive.exists():
         raise BackupError(f"{archive} exists: choose another name")
     names = [COUNTERS] if STATE in folders and _place(COUNTERS, folders).is_file() else []
@@ -116,6 +118,8 @@ def _snapshot(databases: Mapping[str, Path], scratch: Path) -> dict[str, Path]:
         for name, source in sources.items():
             with closing(connect(copies[name], timeout=30)) as copy:
                 source.backup(copy)
+                if copy.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
+                    raise BackupError(f"{databases[name]} is damaged: keep the last backup, and restore it")
     return copies
 
 

@@ -1,5 +1,6 @@
 """SQLAlchemy engines set up so that a commit is durable and a stalled database ends in an error."""
 
+from pydantic import SecretStr
 from sqlalchemy import Engine
 
 from nefgate.common.sqlite import durable_engine
@@ -13,11 +14,11 @@ SQLITE_FILE = "nefgate.db"
 def make_engine(settings: StateSettings) -> Engine:
     """Connects only when first used."""
     if settings.url:
-        return _postgresql(settings.url.get_secret_value(), settings.timeout)
+        return _postgresql(settings.url, settings.timeout)
     return durable_engine(settings.directory / SQLITE_FILE, settings.timeout, pool_size=POOL_SIZE)
 
 
-def _postgresql(url: str, timeout: float) -> Engine:
+def _postgresql(url: SecretStr, timeout: float) -> Engine:
     try:
         from nefgate.gateway.state.postgresql import postgresql_engine
 

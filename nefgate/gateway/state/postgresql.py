@@ -5,15 +5,16 @@ from typing import Any
 
 import psycopg
 from psycopg import sql
+from pydantic import SecretStr
 from sqlalchemy import Connection, Engine, create_engine, event
 from sqlalchemy.exc import ArgumentError
 
 from nefgate.gateway.state.postgresql_url import host_count, read_url
 
 
-def postgresql_engine(text: str, timeout: float, pool_size: int) -> Engine:
+def postgresql_engine(secret: SecretStr, timeout: float, pool_size: int) -> Engine:
     """Raises `ValueError` for a URL that cannot be used."""
-    url, wanted = read_url(text)
+    url, wanted = read_url(secret.get_secret_value())
     known = {option.keyword.decode() for option in psycopg.pq.Conninfo.get_defaults()}
     if unknown := sorted(url.query.keys() - known):
         raise ValueError(f"PostgreSQL has no connection parameter {unknown[0]!r}")
@@ -45,7 +46,7 @@ def postgresql_engine(text: str, timeout: float, pool_size: int) -> Engine:
 
     @event.listens_for(engine, "do_connect")
     def connect(_dialect: Any, _record: Any, arguments: Any, options: Any) -> ImpatientConnection:
-        connection = ImpatientConnection.connect(*arguments, **options)
+        connection = ImpatientConnection.connect(*arguments, **options | _login(secret))
         connection.patience = timeout + 1  # a server that is alive ends a slow statement itself
         try:
             connection.set_up(for_session)
@@ -61,6 +62,15 @@ def postgresql_engine(text: str, timeout: float, pool_size: int) -> Engine:
             connection.exec_driver_sql(for_transaction, execution_options={"no_parameters": True})
 
     return engine
+
+
+def _login(secret: SecretStr) -> dict[str, str]:
+    """Of a URL in a file that has changed, only these two apply without a restart."""
+    try:
+        url, _ = read_url(secret.get_secret_value())
+    except ValueError as error:
+        raise psycopg.OperationalError(f"state.url {error}") from None
+    return {name: value for name, value in (("user", url.username), ("password", url.password)) if value}
 
 
 def _setting(settings: Mapping[str, str], *, local: bool) -> str:
