@@ -37,6 +37,7 @@ class Delivery:
         self._keys = keys
         self._settings = settings
         self._client: httpx.AsyncClient | None = None
+        self._peer_ca = b""
         self._sending: dict[str, asyncio.Task[None]] = {}
         self._wake = asyncio.Event()
 
@@ -68,6 +69,9 @@ class Delivery:
         busy, room = list(self._sending), AT_ONCE - len(self._sending)
         if not await self._database.run(lambda db: outbox.due(db, busy, room), write=False):
             return
+        path = self._settings.peer_ca
+        if path and (peer_ca := await asyncio.to_thread(path.read_bytes)) != self._peer_ca:
+            self._client, self._peer_ca = None, peer_ca
         if (client := self._client) is None:
             client = await asyncio.to_thread(self._new_client)
             self._client = client
