@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from nefgate.cli.audited import audit_commands
 from nefgate.common.problems import Problem
 from nefgate.files.errors import FileError, SettingError
 from nefgate.gateway.service import StartError
@@ -24,6 +25,8 @@ COMMANDS = {
     "capif": "capif:app",
     "af": "af:app",
     "notifications": "notifications:app",
+    "resources": "resources:app",
+    "audit": "audit:app",
     "specs": "specs:app",
     "sandbox": "sandbox:app",
 }
@@ -59,6 +62,7 @@ def build_app(only: str | None = None) -> typer.Typer:
             app.add_typer(command, name=name, no_args_is_help=True)
         else:
             app.command(name)(command)
+    audit_commands(app)
     return app
 
 

@@ -1,17 +1,23 @@
 """`nefgate policy`: check, test, explain and compare policies without running a gateway."""
 
+import asyncio
 import json
 import re
 import sys
 from collections.abc import Iterable, Sized
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from nefgate.cli.common import fail
+from nefgate.common.problems import Problem
+from nefgate.files.errors import FileError
 from nefgate.files.text import printable, read_text
+
+if TYPE_CHECKING:
+    from nefgate.policies.model import Policy
 
 app = typer.Typer(help="Check, test, explain and compare policies. No gateway needs to run.")
 
@@ -159,7 +165,7 @@ def diff(
     everything: Annotated[bool, typer.Option("--all", help="List every AF and request.")] = False,
     config: Config = None,
 ) -> None:
-    """Say who gains or loses what, and which recorded requests would now end differently."""
+    """Say who gains or loses what, how many live resources freeze (-c), and which requests would differ."""
     from nefgate.gateway.policy_tools import report
     from nefgate.gateway.policy_tools.replay import replay
     from nefgate.gateway.policy_tools.workspace import Workspace
@@ -169,11 +175,23 @@ def diff(
     before, after = workspace.load(old), workspace.load(new)
     apis = [name for name, api in workspace.catalogue.apis.items() if not api.to_af]
     _print(report.changes(diff(before, after, apis), everything=everything))
+    if config and workspace.has_run():
+        _print(["", *_effect_on_resources(config, before, after)])
     if audit:
         if audit.exists() and not audit.is_file():
             fail("the audit log is read twice, so it must be a file and not a pipe")
         results = replay(audit, before, after, workspace, workspace.audit_key(key_file))
         _print(["", *report.replayed(results, everything=everything)])
+
+
+def _effect_on_resources(config: Path, old: "Policy", new: "Policy") -> list[str]:
+    from nefgate.cli.resources import effect_of_change
+
+    try:
+        return asyncio.run(effect_of_change(config, old, new))
+    except (FileError, Problem) as error:
+        # The rest of the answer needs neither the gateway's keys nor its store.
+        return [f"Live resources were not counted: {getattr(error, 'reason', '') or error}"]
 
 
 @app.command("hash")

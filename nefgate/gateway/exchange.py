@@ -1,10 +1,10 @@
 """One request on its way through the stages: `Incoming` from its arrival, `Exchange` once authorized."""
 
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from random import getrandbits
-from typing import Any
+from typing import Any, Protocol
 
 from starlette.types import Receive, Scope
 
@@ -34,6 +34,16 @@ class Caller:
     """The thumbprint of the CAPIF certificate that is the credential, or that obtained the token."""
 
 
+class Registered(Protocol):
+    """An entry of the register, as far as the audit log needs it."""
+
+    id: str
+    af: str
+    api: str
+
+    def names(self) -> Iterable[str]: ...
+
+
 class Incoming:
     """A request as it arrived, and what the stages have found out about it.
 
@@ -49,6 +59,12 @@ class Incoming:
     """Policy's latest answer."""
     shadow_limits: tuple[str, ...] = ()
     """The limits in shadow mode that would have refused it."""
+    resources: Sequence[Registered] = ()
+    """The resource that it created or addressed, or those that it listed."""
+    subscribers: Collection[str] = ()
+    """The identifiers that were looked up for it, and those whose owners its answer named."""
+    frozen: str | None = None
+    """Why its resource is frozen, if that is why it was refused."""
     backend: str | None = None
     backend_seconds: float | None = None
     trace: Trace | None = None

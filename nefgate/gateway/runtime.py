@@ -97,6 +97,7 @@ class Gateway:
         """The parts that the stages from `match` to `conceal` work with."""
         settings, store, served = self.settings, self.store, self.served
         self.policies = PolicySource(settings.policy, self.catalogue)
+        self.audit = AuditLog(settings.audit, store, self.policies)
         self.backends = Backends(
             settings.backends,
             settings.apis,
@@ -131,6 +132,7 @@ class Gateway:
             asker=Asker(self.catalogue, served, self.backends.send),
             judge=Judge(served, self.identities, self.backends.internal_id),
             unseal=self._unseal,
+            audit=self.audit,
             max_callback_entries=settings.notifications.max_subscriptions,
             is_ready=self._is_ready,
         )
@@ -163,12 +165,12 @@ class Gateway:
             resources=self.resources,
             concealer=self.concealer,
             capif=self.capif,
+            audit=self.audit,
         )
 
     def _build_records(self) -> None:
         """The logs, and what the console shows."""
         settings = self.settings
-        self.audit = AuditLog(settings.audit, self.store)
         self.request_log = RequestLog(settings.log.requests)
         self.tracing = Tracing(settings.tracing) if settings.tracing else None
         self.refusals = Refusals()
@@ -198,6 +200,7 @@ class Gateway:
     def _list_services(self) -> None:
         in_order: dict[str, Service | None] = {
             "policy": self.policies,
+            "audit": self.audit,
             "identities": self.identities,
             "validation": self.validator,
             "capif": self.capif,
@@ -207,7 +210,6 @@ class Gateway:
             "concealment": self.concealer,
             "notifications": self.notifications,
             "backends": self.backends,
-            "audit": self.audit,
             "log": self.request_log,
             "tracing": self.tracing,
             "tls": self.tls,

@@ -4,7 +4,7 @@ import asyncio
 import re
 import time
 from collections.abc import Awaitable, Callable, Collection, Coroutine
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from nefgate.common.events import Events
@@ -55,6 +55,8 @@ class View:
     """Identifiers as the AF spelt them in the request, which policy has just allowed."""
     sent: Any = None
     """The body of the request that is being answered."""
+    disclosed: set[str] = field(default_factory=set)
+    """The real identifiers of those whom the AF has been shown a name for. The audit log wants them."""
     _last_link: tuple[str, str | None] = ("", None)
     _waited: float = 0
     _pause_at: float = 0
@@ -70,6 +72,8 @@ class View:
         external = await self._look_up(
             self.identities.external_id(self.af, canonical(internal), self.api, form)
         )
+        if external:
+            self.disclosed.add(canonical(internal))
         CONCEALED.labels("internal_id", "mapped" if external else "removed").inc()
         if not external:
             events.info("an internal id in %s was left out: AF %s has no name for it", self.api, self.af.id)
@@ -82,6 +86,8 @@ class View:
         # resolver knows it, which proves that the operator issued it.
         if shown and self.scanner.has_identifier(shown) and not await self._is_known(shown):
             shown = None
+        if shown:
+            self.disclosed.add(external)
         if shown != external:
             CONCEALED.labels("external_id", "mapped" if shown else "removed").inc()
         if not shown:

@@ -4,6 +4,7 @@ import random
 import time
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import orjson
 from sqlalchemy import Connection
@@ -12,6 +13,7 @@ from nefgate.common.events import Events
 from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.model import Catalogue
 from nefgate.gateway.notifications import answers, given_up, subscriptions
+from nefgate.gateway.notifications.auditing import Auditor, Line
 from nefgate.gateway.notifications.callbacks import Callback
 from nefgate.gateway.notifications.dispatcher import Dispatcher
 from nefgate.gateway.notifications.metrics import DELAY, count
@@ -49,6 +51,7 @@ class Courier:
         dispatcher: Dispatcher,
         sender: Sender,
         sockets: Sockets,
+        auditor: Auditor,
     ) -> None:
         self._settings = settings
         self._store = store
@@ -59,6 +62,7 @@ class Courier:
         self._dispatcher = dispatcher
         self._sender = sender
         self._sockets = sockets
+        self._auditor = auditor
 
     async def deliver(self, lane: str) -> None:
         store = self._store
@@ -69,20 +73,27 @@ class Courier:
                 await store.run(partial(self._queue.postpone, notification=notification, seconds=0))
                 return
             callback = record.in_force(notification.callback)
-            result = await self._attempt(notification, callback, record)
+            document = orjson.loads(notification.body)
+            result = await self._attempt(notification, callback, record, document)
             if (
                 result.outcome == "retried"
                 and time.time() >= notification.accepted + self._settings.give_up_after
             ):
                 result.outcome = "given_up"
+            if result.outcome != "retried":  # before the store is asked: the AF may have it, whatever comes
+                line = Line(callback, record.resource, notification.id, result.reason or None)
+                await self._auditor.write(result.outcome, line, document)
             more = await store.run(partial(self._conclude, notification, callback, result))
             self._count(notification, result)
             if not more:
                 return
 
-    async def _attempt(self, notification: Notification, callback: Callback, record: Subscription) -> Result:
+    async def _attempt(
+        self, notification: Notification, callback: Callback, record: Subscription, document: Any
+    ) -> Result:
+        """`document` is the notification's body. It loses the reports that are withheld."""
         try:
-            af, body = await self._prepare(notification, callback, record)
+            af, body = await self._prepare(notification, callback, record, document)
         except Problem as problem:
             if problem.status != 503:
                 return Result("given_up", problem.detail)
@@ -109,10 +120,10 @@ class Courier:
         return Result("given_up", "the AF has no destination for this API")
 
     async def _prepare(
-        self, notification: Notification, callback: Callback, record: Subscription
+        self, notification: Notification, callback: Callback, record: Subscription, document: Any
     ) -> tuple[Af, bytes]:
         """The recipient, and the body as today's policy lets it read it."""
-        af, document = self._screen.recipient(callback), orjson.loads(notification.body)
+        af = self._screen.recipient(callback)
         await self._screen.check(af, callback, record, document, notification.accepted)
         return af, orjson.dumps(await self._screen.conceal(af, self._catalogue.apis[callback.api], document))
 

@@ -4,8 +4,8 @@ It is queued as the network sent it, and concealed on delivery by the policy of 
 """
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from hashlib import sha256
 from typing import Any
 
@@ -18,6 +18,7 @@ from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.model import Catalogue
 from nefgate.gateway.notifications import subscriptions
 from nefgate.gateway.notifications.answers import Answers
+from nefgate.gateway.notifications.auditing import Auditor, Line
 from nefgate.gateway.notifications.callbacks import Callback, CallbackUrls, Flag
 from nefgate.gateway.notifications.metrics import count
 from nefgate.gateway.notifications.queue import Notification, Queue
@@ -25,7 +26,7 @@ from nefgate.gateway.notifications.restore import Restorer
 from nefgate.gateway.notifications.screen import Screen, Withheld, no_subscription, subjects
 from nefgate.gateway.notifications.subscriptions import Subscription
 from nefgate.gateway.policy_source import PolicySource
-from nefgate.gateway.resources.judge import is_listed
+from nefgate.gateway.resources.judge import Frozen, is_listed
 from nefgate.gateway.resources.service import Resources
 from nefgate.gateway.state.store import Store
 from nefgate.policies.model import Af
@@ -49,6 +50,7 @@ class Intake:
         urls: CallbackUrls,
         restorer: Restorer,
         wake: Callable[[], None],
+        auditor: Auditor,
     ) -> None:
         self._store = store
         self._catalogue = catalogue
@@ -60,6 +62,7 @@ class Intake:
         self._urls = urls
         self._restorer = restorer
         self._wake = wake
+        self._auditor = auditor
 
     def callback(self, url: str) -> Callback:
         if callback := self._urls.read(url):
@@ -69,8 +72,9 @@ class Intake:
     async def notify(self, callback: Callback, document: Any) -> Reply:
         """`document` is ours to change."""
         try:
-            with self._counted(callback):
+            async with self._recorded(callback, document) as arrival:
                 record = await self._store.read(lambda db: subscriptions.get(db, callback.subscription))
+                arrival.resource = record.resource
                 if record.ended:
                     raise no_subscription()  # only a 404 makes a backend stop
                 af = self._screen.recipient(callback)
@@ -78,6 +82,7 @@ class Intake:
                 await self._restorer.notification(document, af.id)
                 await self._check_unless_undecided(af, callback, record, document)
                 notification = Notification(callback, orjson.dumps(document), awaited=api.answer != "none")
+                arrival.notification_id = notification.id
                 soon = await self._enqueue(notification)
         except Withheld:
             events.info("a notification for AF %s was only about denied subscribers", callback.af)
@@ -105,7 +110,7 @@ class Intake:
             names = ", ".join(name for name, each in self._catalogue.apis.items() if each.to_af)
             raise Problem(404, "PATH_NOT_FOUND", f"The network-to-AF APIs are {names}.")
         callback = Callback("", af_id, api.name, 0, 0, "")
-        with self._counted(callback):
+        async with self._recorded(callback, document) as arrival:
             af = self._screen.recipient(callback)
             if api.name not in af.destinations:
                 raise Problem(403, "NO_DESTINATION", "The AF has no entry for this API under `destinations`.")
@@ -116,6 +121,7 @@ class Intake:
             lane = sha256(orjson.dumps([af.id, api.name, about])).hexdigest()[:24]
             callback = callback._replace(subscription=lane, flags=Flag.LISTED if is_listed(af) else 0)
             notification = Notification(callback, body, awaited=api.answer != "none")
+            arrival.notification_id = notification.id
             soon = await self._enqueue(notification)
         return await self._answers.relay(af, api, notification, wait=soon)
 
@@ -142,11 +148,15 @@ class Intake:
         self._wake()
         return soon
 
-    @contextmanager
-    def _counted(self, callback: Callback) -> Iterator[None]:
-        outcome = "refused"
+    @asynccontextmanager
+    async def _recorded(self, callback: Callback, document: Any) -> AsyncIterator[Line]:
+        line, outcome = Line(callback), "refused"
         try:
-            yield
+            yield line
             outcome = "accepted"
+        except Problem as problem:
+            line.reason = f"{problem.cause}: {problem.why}" if isinstance(problem, Frozen) else problem.cause
+            raise
         finally:
             count(self._policies.current, callback, outcome)
+            await self._auditor.write(outcome, line, document)

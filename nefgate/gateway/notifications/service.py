@@ -25,6 +25,7 @@ from nefgate.gateway.notifications import given_up, options, routes
 from nefgate.gateway.notifications.acknowledgements import AcknowledgementUrls
 from nefgate.gateway.notifications.answers import Answers
 from nefgate.gateway.notifications.apis import DELIVERY
+from nefgate.gateway.notifications.auditing import Auditor
 from nefgate.gateway.notifications.callbacks import CallbackUrls, SocketUrls
 from nefgate.gateway.notifications.courier import Courier
 from nefgate.gateway.notifications.dispatcher import Dispatcher
@@ -39,6 +40,7 @@ from nefgate.gateway.notifications.sockets import Sockets
 from nefgate.gateway.notifications.swap import Pending, Swapper
 from nefgate.gateway.notifications.upkeep import Upkeep
 from nefgate.gateway.policy_source import PolicySource
+from nefgate.gateway.records.audit import AuditLog
 from nefgate.gateway.resources.access import Change
 from nefgate.gateway.resources.adoption import Sealed
 from nefgate.gateway.resources.service import Resources
@@ -66,6 +68,7 @@ class Notifications(Service):
         resources: Resources,
         concealer: Concealer,
         capif: CapifProvider | None,
+        audit: AuditLog,
     ) -> None:
         self._settings = settings
         self._limits = limits
@@ -79,6 +82,7 @@ class Notifications(Service):
         self._identities = identities
         self._resources = resources
         self._capif = capif
+        self._auditor = Auditor(audit, catalogue)
         self._queue = Queue(store, settings)
         self._dispatcher = Dispatcher(store, self._queue, settings.takeover_after)
         self._outcomes = Outcomes(store, self._queue, self._dispatcher.wake, concealer, api_root)
@@ -95,6 +99,12 @@ class Notifications(Service):
             tls_context(self._settings)
         if self._settings.network_token and not self._internal_url:
             raise SettingError("needs `internal:`, where the network posts", "notifications", "network_token")
+
+    async def load_key(self) -> None:
+        """For a command, which must read our callback URLs in a backend's documents, and delivers nothing."""
+        if self._internal_url:
+            key = await self._store.secret("notifications")
+            self._restorer = Restorer(CallbackUrls(key, self._internal_url), SocketUrls(key, self._api_root))
 
     async def start(self) -> None:
         settings, store, wake = self._settings, self._store, self._dispatcher.wake
@@ -130,6 +140,7 @@ class Notifications(Service):
             self._dispatcher,
             self._sender,
             self.sockets,
+            self._auditor,
         )
         self._dispatcher.start(courier.deliver, self.sockets.open)
         self._upkeep.start(self._background)
@@ -146,6 +157,7 @@ class Notifications(Service):
             callbacks,
             self._restorer,
             wake,
+            self._auditor,
         )
 
     async def stop(self) -> None:
@@ -197,7 +209,7 @@ class Notifications(Service):
             await self._restorer.reply(reply.document, exchange.af.id, issued)
 
     def unseal(self, document: Any) -> list[Sealed]:
-        return self._restorer.unseal(document) if self._intake else []
+        return self._restorer.unseal(document) if self._internal_url else []
 
     async def accept(self, url: str, document: Any) -> Reply:
         """What a POST to `url` would do, for a backend in this process, which needs no network token."""

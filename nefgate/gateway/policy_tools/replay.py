@@ -1,6 +1,5 @@
 """Decides the requests of an audit log again, under another policy."""
 
-import gzip
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,10 +9,10 @@ from typing import Any
 
 import orjson
 
-from nefgate.files.errors import Fault, FileError
 from nefgate.gateway.policy_tools.hashes import unhash
 from nefgate.gateway.policy_tools.workspace import Workspace
 from nefgate.gateway.records.audit import HASHED
+from nefgate.gateway.records.audit_search import lines_of
 from nefgate.policies.conditions import CONDITIONS
 from nefgate.policies.decide import decide
 from nefgate.policies.decision import Decision
@@ -27,6 +26,7 @@ SAME, CHANGED, UNKNOWN, UNASKED = "same", "changed", "unknown", "unasked"
 # The key of a policy that looks at each kind of value.
 _KEYS = {kind: row.key for row in CONDITIONS.values() for kind in row.kinds}
 _NO_BODY = "the refusal is lifted, but the body was never read"
+_FROZEN = "it was refused as its resource was frozen; `resources list --policy` judges resources"
 _NO_UE = "a hashed UE or address is in no subscriber file or policy"
 _NO_KEY = "a value is hashed, and the audit key was not given (-c or --key-file)"
 _NO_ALIASES = "a deny rule may know the UE by another name, which no subscriber file gives"
@@ -75,20 +75,17 @@ def replay(
 
 
 def _read(log: Path) -> Iterator[tuple[int, dict[str, Any] | None, Request | None]]:
-    try:
-        with gzip.open(log) if log.suffix == ".gz" else log.open("rb") as lines:
-            for number, line in enumerate(lines, 1):
-                if line.strip():
-                    yield number, *_parse(line.removeprefix(b"\xef\xbb\xbf"))
-    except (OSError, EOFError) as error:
-        raise FileError(
-            Fault(log, None, f"cannot be read: {getattr(error, 'strerror', '') or error}")
-        ) from None
+    for number, line in lines_of(log):
+        entry, request = _parse(line)
+        if entry is None or entry.get("type", "request") == "request":
+            yield number, entry, request
 
 
 def _parse(line: bytes) -> tuple[dict[str, Any] | None, Request | None]:
     try:
         entry = orjson.loads(line)
+        if entry.get("type", "request") != "request":
+            return entry, None
         if not {"request_id", "verdict", "af", "operation", "rule"} <= entry.keys():
             return None, None
         if (facts := entry.get("policy")) is None:
@@ -137,6 +134,9 @@ class _Replayer:
             decision = self._decide(request, entry["policy"])
         except _Unknown as unknown:
             return UNKNOWN, str(unknown)
+        if entry.get("frozen"):
+            # The line has the request's facts, and it was the resource's that were refused.
+            return (SAME, "") if decision and not decision.allowed else (UNKNOWN, _FROZEN)
         was_allowed = not refused
         if decision is None or decision.allowed == was_allowed:
             return SAME, ""

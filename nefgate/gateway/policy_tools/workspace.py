@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import ConfigDict, Field
 
+from nefgate.files.errors import FileError
 from nefgate.files.fields import ExistingPath, Section
 from nefgate.files.sheets.index import Index, build_index
 from nefgate.files.text import read_text
@@ -74,6 +75,18 @@ class Workspace:
                 return [alias for each in self._indexes for alias in each.external_ids(internal)]
         return None
 
+    def all_names(self, name: str) -> set[str]:
+        """As `aliases`, but from and with the internal identifier too."""
+        internal = next(filter(None, (index.internal_id(name) for index in self._indexes)), name)
+        return {name, internal, *(alias for each in self._indexes for alias in each.external_ids(internal))}
+
+    def has_run(self) -> bool:
+        """Whether the gateway may have a state store. It does if `state` cannot be read here."""
+        try:
+            return self._config is not None and _exists(self._config.validate(_StateKeys).state)
+        except FileError:
+            return True
+
     def audit_key(self, key_file: Path | None = None) -> bytes | None:
         if key_file:
             return read_text(key_file).strip().encode()
@@ -84,12 +97,17 @@ class Workspace:
         return asyncio.run(_stored_key(self._config.validate(_StateKeys).state))
 
 
-async def _stored_key(settings: StateSettings) -> bytes | None:
+def _exists(settings: StateSettings) -> bool:
     from nefgate.gateway.state.engines import SQLITE_FILE
+
+    return settings.url is not None or (settings.directory / SQLITE_FILE).exists()
+
+
+async def _stored_key(settings: StateSettings) -> bytes | None:
     from nefgate.gateway.state.store import Store
 
     # Opening a store that is not there would make one, with a key that hashed nothing.
-    if settings.url is None and not (settings.directory / SQLITE_FILE).exists():
+    if not _exists(settings):
         return None
     store = Store(settings)
     try:

@@ -73,6 +73,7 @@ class Access:
                 raise not_found()
             own = await self._own_entry(exchange, level, own, others, outermost=level is on_path[0])
             change.holder = own or change.holder
+            exchange.incoming.resources = [change.holder] if change.holder else []
             if is_last:
                 change.level, change.resource, change.others = level, own, others
             # Losing a UE never stops a deletion, and an update is judged by what it would leave.

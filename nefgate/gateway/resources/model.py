@@ -2,6 +2,7 @@
 
 import secrets
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -80,3 +81,9 @@ class Resource:
     """Failed attempts to delete it at the backend."""
     version: int = 0
     """Grows with each update, so that two which overlap notice each other."""
+
+    def names(self) -> Iterator[str]:
+        """The UEs, groups and addresses that it is about, and the internal ids that they stood for."""
+        for facts in filter(None, (self.facts, *self.pending)):
+            yield from (target.value for target in facts.targets())
+            yield from facts.subscribers.values()

@@ -72,6 +72,7 @@ class Recording:
     async def _add(self, exchange: Exchange, change: Change, path: str, reply: Reply | None) -> None:
         operation, ticket = exchange.operation, exchange.ticket
         entry = self._entry(exchange, change)
+        exchange.incoming.resources = [entry]
         entry.path, entry.key, entry.counted = path, key_of(operation, path), True
         entry.due = next_check(reply.document if reply and reply.document else exchange.document)
         # Without an AF in the path, the id alone says whose resource is meant.
@@ -139,6 +140,8 @@ class Recording:
         entry.due = time.time() + (KEEP_SECONDS if refused else IDLE_SECONDS)
         if refused:
             entry.state, entry.facts, entry.callbacks = State.ENDED, None, []
+        else:
+            exchange.incoming.resources = [entry]
         await self._write(
             "a callback's facts", lambda db: register.add(db, self._store, entry, change.document)
         )

@@ -39,6 +39,7 @@ class Replies:
                     exchange, item.resource.facts if item.resource else None, item.document
                 )
             ]
+            exchange.incoming.resources = [item.resource for item in items if item.resource]
             reply.headers.pop("etag", None)
             return
         if operation.lists and not operation.af_param and change.holder is None:
@@ -75,7 +76,7 @@ class Replies:
         outermost = levels(exchange.operation, canonical(exchange.backend_path))[0] == level
         own = await self._access.adopt(exchange, level, own, change.others, reading, outermost=outermost)
         if own:
-            change.holder = own
+            change.holder, exchange.incoming.resources = own, [own]
             await self._judge.check_resource(exchange.incoming.policy, own, exchange.question)
 
     async def _withhold(self, exchange: Exchange, facts: Facts | None, document: Any) -> bool:

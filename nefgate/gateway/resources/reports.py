@@ -54,7 +54,7 @@ class Reports:
         """
         if not af.denies_ues:
             return Left.REPORTS
-        mentions = await by_size(len(orjson.dumps(document)), partial(_mentions, api, document))
+        mentions = await by_size(len(orjson.dumps(document)), partial(find_mentions, api, document))
         denied: dict[str, bool] = {}
         for count, name in enumerate({name for _, name in mentions}, 1):
             if count % STEPS_BETWEEN_PAUSES == 0:
@@ -85,7 +85,7 @@ class Reports:
         return not decide(policy, question, aliases=names).allowed
 
 
-def _mentions(api: Api, document: Any) -> list[tuple[Path, str]]:
+def find_mentions(api: Api, document: Any) -> list[tuple[Path, str]]:
     """Each name, address or SUPI of a UE, with its place."""
     finder = Finder(api.members, lenient=True)
     finder.walk(document)

@@ -18,6 +18,7 @@ from nefgate.gateway.catalogue.served import ServedApis
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.policy_source import PolicySource
+from nefgate.gateway.records.audit import AuditLog
 from nefgate.gateway.resources import register
 from nefgate.gateway.resources.access import Access, Change
 from nefgate.gateway.resources.adoption import Adoption, Unseal
@@ -60,6 +61,7 @@ class Resources(Service):
         unseal: Unseal,
         max_callback_entries: int,
         is_ready: Callable[[], bool],
+        audit: AuditLog,
     ) -> None:
         self._store = store
         self._catalogue = catalogue
@@ -68,6 +70,7 @@ class Resources(Service):
         self._asker = asker
         self._max_callback_entries = max_callback_entries
         self._is_ready = is_ready
+        self._audit = audit
         self._background = Background()
         self.judge = judge
         self._under_way: dict[str, Resource] = {}
@@ -210,6 +213,7 @@ class Resources(Service):
 
     def _ended(self, resource: Resource, reason: str) -> None:
         log.debug("ending the resource %s of %s: %s", resource.id, resource.af, reason)
+        self._audit.ending(resource, reason)
 
     async def _keep_up(self) -> None:
         if self._is_ready():  # the backends start after this service

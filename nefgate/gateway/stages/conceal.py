@@ -24,6 +24,7 @@ class Conceal:
         concealer, af, api = self._concealer, exchange.af, exchange.operation.api
         view = concealer.view(af, api, exchange.backend_path)
         view.sent = exchange.document
+        exchange.incoming.subscribers = view.disclosed = set(exchange.identifiers.values())
         if af.pseudonyms:
             view.named = {
                 outline(named.value) for named in exchange.named if named.kind is Kind.UE and named.value

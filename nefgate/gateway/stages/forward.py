@@ -16,6 +16,7 @@ from nefgate.gateway.limits.memory import weight
 from nefgate.gateway.notifications.service import Notifications
 from nefgate.gateway.outbound import invalid_reply
 from nefgate.gateway.records.tracing.service import Tracing
+from nefgate.gateway.resources.judge import Frozen
 from nefgate.gateway.resources.service import Resources
 
 events = Events(__name__)
@@ -40,6 +41,13 @@ class Forward:
         self._tracing = tracing
 
     async def run(self, exchange: Exchange) -> Reply:
+        try:
+            return await self._run(exchange)
+        except Frozen as frozen:
+            exchange.incoming.frozen = frozen.why
+            raise
+
+    async def _run(self, exchange: Exchange) -> Reply:
         resources, notifications = self._resources, self._notifications
         if not (exchange.operation.creates and exchange.method == "POST"):
             exchange.resource = exchange.backend_path
