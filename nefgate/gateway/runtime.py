@@ -182,6 +182,7 @@ class Gateway:
             self.limiter,
             self.store,
             self.notifications,
+            self.resources,
             self.reloader,
             self.policies,
             self.validator,

@@ -17,6 +17,7 @@ from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.limits.limiter import Limiter
 from nefgate.gateway.notifications.service import Notifications
 from nefgate.gateway.policy_source import PolicySource
+from nefgate.gateway.resources.service import Resources
 from nefgate.gateway.server.reload import FileWatch, Reloader
 from nefgate.gateway.state.store import Store
 from nefgate.gateway.validation.service import Validator
@@ -48,6 +49,7 @@ class WorkerParts:
     limiter: Limiter
     store: Store
     notifications: Notifications
+    resources: Resources
     reloader: Reloader
     policies: PolicySource
     validator: Validator
@@ -61,6 +63,7 @@ class WorkerParts:
             _limiter(self.limiter.status()),
             _store(self.store),
             _notifications(self.notifications.status()),
+            _resources(self.resources.status()["frozen"]),
             _reloads(self.reloader.watches),
             _policy(self.policies, self.validator),
             _subscribers(self.identities),
@@ -143,6 +146,16 @@ def _notifications(status: dict[str, Any]) -> Part:
     if late := status["oldest_seconds"] > QUEUE_WARNING_SECONDS:
         summary += f"; the oldest for {status['oldest_seconds'] / 60:,.0f} min"
     return _part("Notifications", "warning" if late else "ok", summary, status)
+
+
+def _resources(frozen: Mapping[str, int]) -> Part:
+    if not frozen:
+        return _part("Resources", "ok", "None is frozen", {})
+    summary = f"{sum(frozen.values()):,} frozen, which may still act in the network"
+    most = dict(sorted(frozen.items(), key=lambda pair: -pair[1])[:MAX_FACTS])
+    return _part(
+        "Resources", "warning", summary, {"frozen": most, "see": "nefgate resources list --forbidden"}
+    )
 
 
 def _reloads(watches: Sequence[FileWatch]) -> Part:
