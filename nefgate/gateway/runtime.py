@@ -122,6 +122,8 @@ class Gateway:
         self.capif = self._make_capif()
         self.credentials = Credentials(settings.aef_id, settings.issuers, store, self.capif)
         self.tls = ServerTls(settings.tls, self.capif.connections.configure_tls if self.capif else None)
+        internal_files = settings.internal.tls if settings.internal else None
+        self.internal_tls = ServerTls(internal_files, None) if internal_files else None
         self.resources = Resources(
             settings.resources,
             store=store,
@@ -214,6 +216,7 @@ class Gateway:
             "log": self.request_log,
             "tracing": self.tracing,
             "tls": self.tls,
+            "internal_tls": self.internal_tls,
             "secrets": SecretFiles(self.settings.source),
             "client_tls": ClientCertificates(),
             "certificates": self.certificates,

@@ -21,6 +21,7 @@ from nefgate.gateway.server.listener import Listener
 from nefgate.gateway.server.protocols import Bounds
 from nefgate.gateway.server.signals import unless_stopped
 from nefgate.gateway.server.sockets import bind
+from nefgate.gateway.server.tls import ServerTls
 from nefgate.gateway.service import StartError
 from nefgate.gateway.settings import Settings
 from nefgate.gateway.state.store import StoreError
@@ -67,7 +68,7 @@ class Worker:
             await host_ccf(stack, gateway.ccf, self._sockets["ccf"])
         stack.push_async_callback(gateway.stop)
         if "internal" in self._sockets:
-            await self._listen(stack, gateway.internal_app(), "internal")
+            await self._listen(stack, gateway.internal_app(), "internal", gateway.internal_tls)
         await gateway.start()
         background = Background()
         stack.push_async_callback(background.stop)
@@ -98,8 +99,12 @@ class Worker:
             await self._listen(stack, admin, "admin")
         log.info("serving %d APIs at %s", len(gateway.served), settings.api_root)
 
-    async def _listen(self, stack: AsyncExitStack, app: ASGIApp, name: str) -> None:
-        listener = Listener(app, self._sockets[name])
+    async def _listen(
+        self, stack: AsyncExitStack, app: ASGIApp, name: str, tls: ServerTls | None = None
+    ) -> None:
+        listener = Listener(app, self._sockets[name], tls.context if tls else None, tls_extension=False)
+        if tls:
+            tls.listener = listener
         stack.push_async_callback(listener.stop, linger=name == "internal")
         await listener.start()
 

@@ -34,23 +34,33 @@ class TlsSettings(Section):
     certificate is the credential and its common name the invoker. CAPIF's own CA needs no mention."""
 
 
+class InternalTls(TlsSettings):
+    client_ca: PemPath | None = None
+    """With it, every caller must show a certificate that one of these CAs signed."""
+
+
 class InternalSettings(Section):
     host: Host = "127.0.0.1"
-    """The address for callbacks from backends and the CAPIF core. Plain HTTP: keep it inside the network."""
+    """The address for callbacks from backends and the CAPIF core. Keep it inside the network."""
     port: Port = 8081
     """Its port."""
     url: BaseUrl | None = None
-    """How they reach it, if not as `http://host:port`."""
+    """How they reach it, if not as `http://host:port` (`https` with `tls`)."""
+    tls: InternalTls | None = None
+    """Without it, the port speaks plain HTTP."""
 
     @model_validator(mode="after")
     def _reachable(self) -> Self:
         if self.url is None and self.host in ("0.0.0.0", "::"):
             raise ValueError(f"nobody can call back to {self.host}: set `url` to an address that they reach")
+        if self.tls and self.url and not self.url.startswith("https://"):
+            raise ValueError("with `tls`, `url` should start with https://")
         return self
 
     @property
     def root(self) -> str:
-        return self.url or f"http://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}"
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return self.url or f"{'https' if self.tls else 'http'}://{host}:{self.port}"
 
 
 class RequestSettings(Section):

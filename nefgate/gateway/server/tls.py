@@ -1,4 +1,4 @@
-"""The public port's TLS context, built again when its files change."""
+"""A port's TLS context, built again when its files change."""
 
 import asyncio
 import ssl
@@ -11,7 +11,7 @@ from nefgate.common import tls
 from nefgate.common.metrics import CERTIFICATE_EXPIRY
 from nefgate.files.errors import Fault, FileError
 from nefgate.gateway.server.listener import Listener
-from nefgate.gateway.server.settings import TlsSettings
+from nefgate.gateway.server.settings import InternalTls, TlsSettings
 from nefgate.gateway.service import Service
 
 
@@ -23,6 +23,7 @@ class ServerTls(Service):
         """`configure` lets a handshake take the credentials that CAPIF gives out."""
         self._files = files
         self._configure = configure
+        self._is_internal = isinstance(files, InternalTls)
         self.listener: Listener | None = None
 
     def load(self) -> None:
@@ -39,6 +40,8 @@ class ServerTls(Service):
             if files.client_ca:
                 path, message = files.client_ca, "holds no PEM certificate"
                 tls.accept_clients(context, files.client_ca)
+                if self._is_internal:
+                    context.verify_mode = ssl.CERT_REQUIRED
         except (ValueError, ssl.SSLError):
             raise FileError(Fault(path, None, message)) from None
         except OSError as error:
@@ -60,4 +63,5 @@ class ServerTls(Service):
         if self.listener:
             self.listener.use(context)
         self.context, self.certificate = context, certificate
-        CERTIFICATE_EXPIRY.labels("server").set(certificate.not_valid_after_utc.timestamp())
+        label = "internal" if self._is_internal else "server"
+        CERTIFICATE_EXPIRY.labels(label).set(certificate.not_valid_after_utc.timestamp())
