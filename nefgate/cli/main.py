@@ -17,6 +17,7 @@ COMMANDS = {
     "demo": "demo:demo",
     "init": "init:init",
     "check": "serve:check",
+    "doctor": "doctor:doctor",
     "serve": "serve:serve",
     "backup": "backup:backup",
     "restore": "backup:restore",

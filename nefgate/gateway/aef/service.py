@@ -193,8 +193,14 @@ class CapifProvider(Service):
             problems.append("; ".join(event_health.silence(self._events.root)))
         return report | {"problems": problems, "logs_waiting": self._log.waiting}
 
-    async def diagnose(self) -> list[health.Finding]:
-        """Ask the CAPIF core what works, changing nothing. It needs an open store, but no `start`."""
+    async def diagnose(self, *, has_store: bool = True) -> list[health.Finding]:
+        """Ask the CAPIF core what works, changing nothing. It needs no `start`.
+
+        Before the first start there is no store, and so no registration to read.
+        """
+        if not has_store:
+            self.link.endpoint = await asyncio.to_thread(self._read_endpoint)
+            return await self._diagnosis.run()
         await self.reload()
         await self.shared.sync()
         return await self._diagnosis.run()

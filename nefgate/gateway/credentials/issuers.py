@@ -91,7 +91,7 @@ class RemoteIssuer(Issuer):
 
     def __init__(self, name: str, settings: TokenSettings, changed: Callable[[], None], fetch: Fetch) -> None:
         super().__init__(name, settings, changed)
-        self._fetch = fetch
+        self.fetch = fetch
         self._fetched = -math.inf
         self._tried = -math.inf
         self._asked = -math.inf
@@ -137,7 +137,7 @@ class RemoteIssuer(Issuer):
     async def _fetch_keys(self) -> None:
         try:
             async with asyncio.timeout(FETCH_TIMEOUT):
-                keys = await self._fetch()
+                keys = await self.fetch()
         except (FetchError, TimeoutError) as error:
             _FAILED.inc()
             reason = str(error) or "no answer in time"

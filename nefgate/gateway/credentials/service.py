@@ -70,15 +70,15 @@ class Credentials(Service):
         self._cache = token_cache()
         self._background = Background()
         self._holders = Holders()
-        self._issuers: list[Issuer] = []
-        self._introspectors: list[Introspector] = []
+        self.issuers: list[Issuer] = []
+        self.introspectors: list[Introspector] = []
         self._clients: list[IssuerClient] = []
 
     def load(self) -> None:
-        self._issuers, self._introspectors, self._clients = [], [], []
+        self.issuers, self.introspectors, self._clients = [], [], []
         for settings in self._settings:
             if not isinstance(settings, IssuerSettings) or settings.has_keys:
-                self._issuers.append(self._issuer(settings))
+                self.issuers.append(self._issuer(settings))
             if isinstance(settings, IssuerSettings) and settings.introspection:
                 self._add_introspector(settings, settings.introspection)
 
@@ -94,13 +94,13 @@ class Credentials(Service):
     def _add_introspector(self, issuer: IssuerSettings, settings: IntrospectionSettings) -> None:
         from nefgate.gateway.credentials.introspection import Introspector
 
-        for other in self._introspectors:
+        for other in self.introspectors:
             shorter, longer = sorted([settings.token_prefix, other.settings.token_prefix], key=len)
             if longer.startswith(shorter):
                 message = "each `introspection` needs its own `token_prefix`, or one sees another's tokens"
                 raise SettingError(message, "issuers")
         name = _name(settings.url or issuer.issuer or "")
-        self._introspectors.append(
+        self.introspectors.append(
             Introspector(
                 name,
                 settings,
@@ -118,7 +118,7 @@ class Credentials(Service):
         return self._clients[-1]
 
     async def start(self) -> None:
-        await asyncio.gather(*(issuer.start(self._store, self._background) for issuer in self._issuers))
+        await asyncio.gather(*(issuer.start(self._store, self._background) for issuer in self.issuers))
 
     async def stop(self) -> None:
         await self._background.stop()
@@ -126,11 +126,11 @@ class Credentials(Service):
             await client.close()
 
     def watched(self) -> Sequence[Path]:
-        keys = [issuer.path for issuer in self._issuers if isinstance(issuer, FileIssuer)]
+        keys = [issuer.path for issuer in self.issuers if isinstance(issuer, FileIssuer)]
         return [*keys, *(client.settings.ca for client in self._clients if client.settings.ca)]
 
     async def reload(self) -> None:
-        files = [issuer for issuer in self._issuers if isinstance(issuer, FileIssuer)]
+        files = [issuer for issuer in self.issuers if isinstance(issuer, FileIssuer)]
         fresh = await asyncio.to_thread(lambda: [issuer.read() for issuer in files])
         for issuer, keys in zip(files, fresh, strict=True):
             issuer.use(keys)
@@ -139,7 +139,7 @@ class Credentials(Service):
                 await client.reload()
 
     def status(self) -> dict[str, Any]:
-        issuers = [each.status() for each in self._issuers] + [each.status() for each in self._introspectors]
+        issuers = [each.status() for each in self.issuers] + [each.status() for each in self.introspectors]
         return {"issuers": issuers, "cached_tokens": len(self._cache)}
 
     @property
@@ -173,13 +173,13 @@ class Credentials(Service):
 
     def _introspector_for(self, text: str) -> "Introspector | None":
         """None for a token that a key must verify."""
-        for introspector in self._introspectors:
+        for introspector in self.introspectors:
             if text.startswith(introspector.settings.token_prefix):
                 try:
                     issuer = claimed_issuer(text)
                 except NotJwt:
                     return introspector
-                is_its_own = not self._issuers or (issuer is not None and issuer == introspector.rules.issuer)
+                is_its_own = not self.issuers or (issuer is not None and issuer == introspector.rules.issuer)
                 return introspector if is_its_own and not introspector.has_keys else None
         return None
 
@@ -187,17 +187,17 @@ class Credentials(Service):
         try:
             return self._verify(text)
         except UnknownKey:
-            await asyncio.gather(*(issuer.look_again() for issuer in self._issuers))
+            await asyncio.gather(*(issuer.look_again() for issuer in self.issuers))
         try:
             return self._verify(text)
         except UnknownKey:
-            if not all(issuer.keys for issuer in self._issuers):
+            if not all(issuer.keys for issuer in self.issuers):
                 raise refusals.no_keys() from None
             raise
 
     def _verify(self, text: str) -> Claims:
         failures: list[TokenError] = []
-        for issuer in self._issuers:
+        for issuer in self.issuers:
             try:
                 return verify(text, issuer.keys, issuer.rules)
             except NoScope:

@@ -15,6 +15,7 @@ from redis.asyncio import Redis, RedisCluster, Sentinel
 from redis.asyncio.cluster import ClusterNode
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
+from redis.exceptions import ResponseError
 
 from nefgate.common.events import Events
 from nefgate.common.tls import redis_options
@@ -85,6 +86,22 @@ class Connection:
         self.up, self._reported = True, False
         UP.set(1)
 
+    async def is_replica(self) -> bool:
+        """Log in and ask, without writing. Raises `UnavailableError` with the reason."""
+        try:
+            self._connect()
+            async with asyncio.timeout(4 * self._settings.timeout * len(self._address.servers) + 2):
+                await self._clients[-1].ping()
+                if self._address.layout:  # Sentinel and a cluster find the primary themselves
+                    return False
+                with suppress(ResponseError):  # a user may be denied this command
+                    return bool((await self._clients[-1].role())[0] == b"slave")
+                return False
+        except Exception as error:
+            raise UnavailableError(self._reason(error)) from None
+        finally:
+            await self.close()
+
     async def close(self) -> None:
         clients, self._clients = self._clients, []
         for client in clients:
@@ -99,9 +116,7 @@ class Connection:
         ERRORS.inc()
         UP.set(0)
         self.up = False
-        reason = str(error) or "no answer in time"
-        for secret in (unquote(self._address.password), self._sentinel_password()):
-            reason = reason.replace(secret, "***") if secret else reason
+        reason = self._reason(error)
         if self._reported:
             # Such as a refused password, once the server is back.
             events.warning("Redis still cannot be used: %s", reason, key=type(error).__name__)
@@ -110,6 +125,12 @@ class Connection:
             local = self._settings.on_failure == "local"
             outcome = "each node counts alone" if local else "requests under a limit are refused"
             log.error("Redis is down, so %s: %s", outcome, reason)
+
+    def _reason(self, error: Exception) -> str:
+        reason = str(error) or "no answer in time"
+        for secret in (unquote(self._address.password), self._sentinel_password()):
+            reason = reason.replace(secret, "***") if secret else reason
+        return reason
 
     def _sentinel_password(self) -> str | None:
         password = self._settings.sentinel_password

@@ -1,0 +1,1 @@
+"""`nefgate doctor`: tries each configured peer, and changes nothing."""
