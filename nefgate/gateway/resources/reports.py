@@ -52,7 +52,8 @@ class Reports:
         `question` is what allowed the resource. It is asked again with the names of each subscriber
         that is reported on. Raises a 503 `Problem` if a look-up fails.
         """
-        if not af.denies_ues:
+        in_force = (rule for rule in af.terms.deny if not rule.shadow and rule.covers_api(api.name))
+        if all(rule.ues is None for rule in in_force):
             return Left.REPORTS
         mentions = await by_size(len(orjson.dumps(document)), partial(find_mentions, api, document))
         denied: dict[str, bool] = {}
