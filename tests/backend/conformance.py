@@ -17,6 +17,10 @@ FILES = {
     "/nnrf-disc/v1": "TS29510_Nnrf_NFDiscovery.yaml",
     "/nnrf-nfm/v1": "TS29510_Nnrf_NFManagement.yaml",
     "/npcf-policyauthorization/v1": "TS29514_Npcf_PolicyAuthorization.yaml",
+    "/nnef-pfdmanagement/v1": "TS29551_Nnef_PFDmanagement.yaml",
+    "/nnef-traffic-influence-data/v1": "TS29591_Nnef_TrafficInfluenceData.yaml",
+    "/nnef-ueid/v1": "TS29591_Nnef_UEId.yaml",
+    "/nupf-gueip/v1": "TS29564_Nupf_GetPrivateUEIPaddr.yaml",
     "/nudm-ee/v1": "TS29503_Nudm_EE.yaml",
     "/nudm-sdm/v2": "TS29503_Nudm_SDM.yaml",
     "/nudr-dr/v2": "TS29519_Application_Data.yaml",
@@ -117,4 +121,22 @@ def reply_errors(method, path, status, body):
         return [f"{status} is not an answer to {method} {path}"]
     if "content" not in answer:
         return ["should have no body"] if body else []
-    return _errors(file, answer["content"]["application/json"]["schema"], json.loads(body))
+    schema = answer["content"]["application/json"]["schema"]
+    document = json.loads(body)
+    if isinstance(document, list):
+        return _errors(file, schema, [part for each in document for part in _by_data_set(each)])
+    return [fault for part in _by_data_set(document) for fault in _errors(file, schema, part)]
+
+
+def _by_data_set(document):
+    """Release 19's `trafficDataSets` as the subscriptions of Release 18 that would say the same."""
+    if "trafficDataSets" not in document:
+        return [document]
+    return [
+        {
+            name: value
+            for name, value in (document | members).items()
+            if name not in ("trafficDataSets", "setId")
+        }
+        for members in document["trafficDataSets"].values()
+    ]

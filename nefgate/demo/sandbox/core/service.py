@@ -13,7 +13,7 @@ from starlette.routing import Route
 
 from nefgate.common.problems import Problem
 from nefgate.demo.sandbox.bodies import received
-from nefgate.demo.sandbox.core import bsf, happenings, nrf, pcf, smf, udm, udr
+from nefgate.demo.sandbox.core import bsf, happenings, nrf, pcf, smf, udm, udr, upf
 from nefgate.demo.sandbox.core.answers import error
 from nefgate.demo.sandbox.core.shelf import Json
 from nefgate.demo.sandbox.core.world import HOME, SITES, Subscriber, World
@@ -35,6 +35,8 @@ _ROUTES: tuple[tuple[str, str, Handler], ...] = (
     ("POST", _SESSIONS, pcf.create),
     ("GET PATCH", _SESSIONS + "/{id}", pcf.session),
     ("POST", _SESSIONS + "/{id}/delete", pcf.delete),
+    ("GET", "/nupf-gueip/v1/ue-ip-info", upf.ue_ip_info),
+    ("POST", "/nnef-ueid/v1/fetch", upf.visitor_id),
     ("POST", "/nsmf/acks/{id}", smf.acknowledge),
     ("GET", "/sandbox/ues", happenings.listing),
     ("POST", "/sandbox/{what}", happenings.happen),

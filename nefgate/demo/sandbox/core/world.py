@@ -56,6 +56,8 @@ class World:
         self, subscribers: Sequence[Subscriber], directory: Path | None, acts_as: str, tokens: bool
     ) -> None:
         self.subscribers = list(subscribers)
+        self.visitors: list[Subscriber] = []
+        """Subscribers of other networks whose sessions break out here."""
         self.free5gc, self.open5gs = acts_as == "free5gc", acts_as == "open5gs"
         self.pcf = Free5gcHabits() if self.free5gc else Open5gsHabits() if self.open5gs else Habits()
         self.tokens: dict[str, str] | None = {} if tokens else None

@@ -29,6 +29,7 @@ from nefgate.gateway.backends.core.reconciler import Reconciler
 from nefgate.gateway.backends.core.records import Record, Records
 from nefgate.gateway.backends.core.replacement import Replacement
 from nefgate.gateway.backends.core.settings import CoreOptions
+from nefgate.gateway.backends.core.smf_services.service import SmfServices
 from nefgate.gateway.backends.core.southbound.link import on_behalf_of
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.southbound.subscribers import Subscribers
@@ -84,6 +85,7 @@ class CoreBackend(Backend):
         self._procedures = {
             kind.api: kind(self._tools) for kind in (Influence, Qos, Chargeable, Monitoring, Pfds)
         }
+        self._smf_services = SmfServices(self._tools, self._procedures, limits)
         holdings = Holdings(records, network)
         replacement = Replacement(records, holdings, network.dialect)
         self._reconciler = Reconciler(
@@ -110,13 +112,19 @@ class CoreBackend(Backend):
         with carrying(call.headers), on_behalf_of(call.af):
             if call.api == UE_ID:
                 return await ue_id.retrieve(self._tools, call)
-            return await self._operations[call.api].handle(call)
+            reply = await self._operations[call.api].handle(call)
+        if call.method != "GET":
+            self._smf_services.changed(call.api)
+        return reply
 
     async def internal_id(self, af: str, external: str) -> str | None:
         return await self._tools.subscribers.holder(af, external)
 
     def routes(self) -> Sequence[BaseRoute]:
-        return Callbacks(self._tools, self._procedures, self._limits).routes()
+        return [
+            *self._smf_services.routes(),
+            *Callbacks(self._tools, self._procedures, self._limits).routes(),
+        ]
 
     def addresses(self) -> Collection[str]:
         return self.network.addresses()
@@ -134,7 +142,12 @@ class CoreBackend(Backend):
     async def start(self) -> None:
         for api, reason in self._unserved.items():
             log.warning("backend %s does not serve %s: %s", self.context.name, api, reason)
+        feeds = self._smf_services.feeds.values()
+        for feed in feeds:
+            self._background.every(0.2, feed.run)
         if nrf := self.network.nrf:
+            for feed in feeds:
+                nrf.offer(feed.topic.service, "v1")
             await nrf.start(self._store)
             self._background.every(0.5, nrf.keep_registered)
         self._background.every(1, self._reconciler.run)
@@ -157,6 +170,7 @@ class CoreBackend(Backend):
     async def _ended(self, record: Record, removal_answer: Json) -> None:
         """The resource is gone from the core, and not by a DELETE that the gateway saw succeed."""
         procedure = self._procedures[record.api]
+        self._smf_services.changed(record.api)
         if record.placed and (report := procedure.last_report(record, removal_answer)):
             await procedure.notify(record, report)
         await self._tools.forget(record.af, procedure.path(record))

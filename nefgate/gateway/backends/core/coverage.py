@@ -13,6 +13,15 @@ def check_options(network: Network, has_callbacks: bool) -> None:
         )
     if options.nrf and options.nrf.tokens and not dialect.issues_tokens:
         raise SettingError(f"the NRF of {options.dialect} issues no tokens", "nrf", "tokens")
+    if options.nat_addresses and not network.ue_addresses.available:
+        raise SettingError("only a UPF knows who is behind a NAT: give `nrf` or `upf.url`", "nat_addresses")
+    if options.visitors and not (options.smf_addresses and network.repository.available):
+        raise SettingError("needs a UDR, and `smf_addresses`: SMFs get visitors' routes from us", "visitors")
+    if own := sorted(options.visitors.keys() & options.plmns):
+        raise SettingError("is a home network in `plmns`", "visitors", own[0])
+    for key in ("nat_addresses", "smf_addresses"):
+        if getattr(options, key) and options.dialect != "3gpp":
+            raise SettingError(f"the SMF and UPF of {options.dialect} have no part in these services", key)
     if not dialect.reads_qos_reference:
         for name, profile in options.qos_profiles.items():
             if profile.media_type is None:

@@ -239,6 +239,15 @@ class Records:
 
         return await self.store.read(work)
 
+    async def active(self, api: str, having: str | None = None) -> list[Record]:
+        """Every AF's resources of one API, or only those that have the fact `having`."""
+        query = select(resources).where(
+            column.backend == self.backend, column.api == api, column.state == State.ACTIVE
+        )
+        if having:
+            query = query.where(column.facts[having].as_string().is_not(None))
+        return await self.store.read(lambda db: [_decode(row) for row in db.execute(query)])
+
     async def overdue(self, limit: int) -> list[Record]:
         return await self._select(column.due <= time.time(), limit=limit)
 

@@ -3,7 +3,7 @@
 from typing import Annotated, Literal, Self
 from uuid import UUID
 
-from pydantic import Field, model_validator
+from pydantic import Field, IPvAnyNetwork, model_validator
 
 from nefgate.files.fields import BaseUrl, Seconds, Section
 from nefgate.gateway.backends.circuit import GuardedTransport
@@ -32,6 +32,11 @@ class Pcf(Function):
     """One PCF for every session. Without it, the PCF is the one that the BSF names."""
     scheme: Literal["http", "https"] | None = None
     """For a PCF that the BSF names. By default, the BSF's own scheme."""
+
+
+class HomeNef(Peer):
+    url: BaseUrl | None = None
+    """The API root of that network's NEF, which translates its GPSIs. Without it, only addresses work."""
 
 
 class Nrf(Peer):
@@ -126,8 +131,17 @@ class CoreOptions(Section):
     """Holds application sessions."""
     smf: Peer = Field(default_factory=Peer.model_construct)
     """How to reach the address at which an SMF awaits an acknowledgement."""
+    upf: Function = Field(default_factory=Function.model_construct)
+    """Says which UE is behind a NAT's address and port, and which visitor has an address."""
+    nat_addresses: tuple[IPvAnyNetwork, ...] = ()
+    """The public ranges behind which UPFs put UEs. Without any, `portNumber` is refused."""
+    smf_addresses: tuple[IPvAnyNetwork, ...] = ()
+    """The ranges of the SMFs that may fetch PFDs and visitors' influence data on the internal listener.
+    Without any, those services are off."""
+    visitors: dict[Annotated[str, Field(pattern=r"^\d{3}-\d{2,3}$")], HomeNef] = Field(default_factory=dict)
+    """By `MCC-MNC`, the networks whose subscribers' traffic AFs may steer here (HR-SBO)."""
     plmns: tuple[Annotated[str, Field(pattern=r"^\d{3}-\d{2,3}$")], ...] = ()
-    """Home networks as `MCC-MNC`. Traffic influence takes a `plmnId` only if it is one of them."""
+    """Home networks as `MCC-MNC`. A `plmnId` in traffic influence is one of them, or in `visitors`."""
     deadline: Seconds = 15
     """Seconds for all of one request's changes in the core. Clean-up after a crash waits as long."""
     session_check: Seconds = 30

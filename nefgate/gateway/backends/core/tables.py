@@ -59,3 +59,14 @@ acknowledgements = Table(
     Column("body", JSON, nullable=False),
     Column("expires", Double, nullable=False, index=True),
 )
+
+# SMFs' subscriptions to the services that we offer them.
+smf_subscriptions = Table(
+    "core_smf_subscriptions",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("backend", Text, nullable=False),
+    Column("service", Text, nullable=False),
+    Column("document", JSON, nullable=False),
+    Column("told", JSON, nullable=False),
+)

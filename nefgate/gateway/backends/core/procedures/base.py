@@ -131,7 +131,7 @@ class Procedure:
     def callback(self, record: Record, topic: str) -> str:
         return f"{self.tools.context.callback_root}/{record.id}/{record.secret}/{topic}"
 
-    async def notify(self, record: Record, notification: Json) -> None:
+    async def notify(self, record: Record, notification: Json | list[Json]) -> None:
         """Returns once the notification is durable, or can never be delivered."""
         if url := record.document.get("notificationDestination"):
             reply = await self.tools.context.notify(url, notification)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from nefgate.common.messages import Call, Reply
 from nefgate.gateway.backends.core.dialects import INFLUENCE
 from nefgate.gateway.backends.core.lifecycle import Plan
-from nefgate.gateway.backends.core.procedures import path_changes
+from nefgate.gateway.backends.core.procedures import nat, path_changes, visitors
 from nefgate.gateway.backends.core.procedures.areas import tracking_areas
 from nefgate.gateway.backends.core.procedures.features import Pcf, Udr, in_use, offer, require
 from nefgate.gateway.backends.core.procedures.flows import ip_flows, mac_ranges, subcomponents
@@ -17,6 +17,7 @@ from nefgate.gateway.backends.core.procedures.members import (
     keep_within,
     one_of,
     refuse,
+    unchangeable,
     unsupported,
 )
 from nefgate.gateway.backends.core.procedures.sessions import SessionProcedure
@@ -58,8 +59,8 @@ class Influence(SessionProcedure):
     api = INFLUENCE
     model = "TrafficInfluSub"
     application = "afAppId"
-    fixed = (*_TARGETS, "ipDomain", "dnn", "snssai", "afServiceId")
-    # Not `candDnaiInd`, which neither the PCF nor the UDR takes, or `portNumber`, which needs the UPF's NAT.
+    fixed = (*_TARGETS, "ipDomain", "dnn", "snssai", "afServiceId", "portNumber")
+    # Not `candDnaiInd`, which neither the PCF nor the UDR takes.
     members = frozenset(
         {
             *fixed,
@@ -107,11 +108,16 @@ class Influence(SessionProcedure):
         self._check_request(document, target)
         path_changes.check_request(document)
         areas = tracking_areas(document, self.options.areas)
-        if target in self.addresses:
-            piece = await self.session(call, record, document, self._for_pcf(record, document, areas))
+        home = visitors.home_of(self.options, document)
+        if record.placed and home != record.facts.get("visitor"):
+            raise unchangeable(["plmnId"])
+        if target in self.addresses and not home:
+            piece = await self._for_session(call, record, document, self._for_pcf(record, document, areas))
             return Plan(document, {"session": piece}, record.facts)
         data = self._for_udr(record, document, areas)
-        if "target" not in record.facts:
+        if home and "target" not in record.facts:
+            record.facts |= {"visitor": home, "target": await self._visitor(call, document, target, home)}
+        elif "target" not in record.facts:
             record.facts["target"] = self._network_of(document) | await self._target(call, document, target)
         pieces = {}
         for traffic in traffic_sets(document):
@@ -129,9 +135,34 @@ class Influence(SessionProcedure):
             refuse(document, ["tfcCorrInd"], "goes only with a group, and not with tfcCorreInfo")
         if target in (*self.addresses, "gpsi"):
             refuse(document, ["extSubscCats"], "goes only with a group or any UE")
-        if (home := document.get("plmnId")) and f"{home['mcc']}-{home['mnc']}" not in self.options.plmns:
-            # A visitor's request belongs in the UDR (4.4.7.5), whose data has no place for its network.
-            raise unsupported(["/plmnId"], "is not a home network here, and visitors (HR-SBO) are not served")
+        if target not in ("ipv4Addr", "ipv6Addr"):
+            refuse(document, ["portNumber"], "goes only with an IP address")
+
+    async def _for_session(self, call: Call, record: Record, document: Json, request_data: Json) -> Piece:
+        if record.placed or "portNumber" not in document:
+            return await self.session(call, record, document, request_data)
+        public = self._ue(document)
+        ue = await nat.behind_nat(self.tools, call, public, document["portNumber"])
+        private = {
+            name: value for name, value in document.items() if name not in (*self.addresses, "ipDomain")
+        }
+        private |= pick(ue, "dnn", "ipDomain", snssai="sliceInfo", ipv4Addr="ueIpv4", ipv6Addr="ueIpv6")
+        piece = await self.session(call, record, private, request_data)
+        if "supi" in piece.body:
+            call.identifiers[nat.address_of(public) or ""] = piece.body["supi"]
+        return piece
+
+    async def _visitor(self, call: Call, document: Json, target: str, home: str) -> Json:
+        """The DNN and slice are those of the home network, so this network's defaults do not apply."""
+        if target == "gpsi":
+            found = await visitors.by_gpsi(self.tools, call, home, document["gpsi"])
+        elif target in self.addresses:
+            found = await visitors.by_address(
+                self.tools, call, home, self._ue(document), document.get("portNumber")
+            )
+        else:
+            raise unsupported([pointer(target)], "cannot be used for visitors: name one by gpsi or address")
+        return _with_network(pick(document, "dnn", "snssai") | found)
 
     def _for_pcf(self, record: Record, document: Json, areas: list[Json]) -> Json:
         if not self.dialect.routes_by_filter:
@@ -182,7 +213,7 @@ class Influence(SessionProcedure):
         )
 
     def _for_udr(self, record: Record, document: Json, areas: list[Json]) -> Json:
-        refuse(document, [*_EAS, "ipDomain"], "goes only with a UE address")
+        refuse(document, [*_EAS, "ipDomain"], "goes only with the address of a UE of this network")
         categories = []
         for index, name in enumerate(document.get("extSubscCats", ())):
             if name not in self.options.subscriber_categories:
@@ -219,13 +250,9 @@ class Influence(SessionProcedure):
         network = present(
             dnn=self.options.default_dnn, snssai=snssai and snssai.model_dump(exclude_none=True)
         )
-        network |= {name: document[name] for name in ("dnn", "snssai") if document.get(name)}
-        for name in ("dnn", "snssai"):
-            if name not in network:
-                raise invalid(
-                    pointer(name), "is required, unless the operator gave you an afServiceId for it"
-                )
-        return network
+        return _with_network(
+            network | {name: document[name] for name in ("dnn", "snssai") if document.get(name)}
+        )
 
     async def _target(self, call: Call, document: Json, target: str) -> Json:
         if target == "anyUeInd":
@@ -260,6 +287,13 @@ class Influence(SessionProcedure):
             await self.tools.records.end(record)  # the API has no event for the end of the PDU session
         else:
             await path_changes.report(self, record, body)
+
+
+def _with_network(target: Json) -> Json:
+    for name in ("dnn", "snssai"):
+        if name not in target:
+            raise invalid(pointer(name), "is required, unless the operator gave you an afServiceId for it")
+    return target
 
 
 def _mac_ranges(document: Json, feature: int) -> dict[str, int]:

@@ -7,6 +7,7 @@ from nefgate.gateway.backends.core.procedures.base import Procedure
 from nefgate.gateway.backends.core.procedures.features import includes
 from nefgate.gateway.backends.core.procedures.flows import complete_route
 from nefgate.gateway.backends.core.procedures.members import allow_only, invalid, refuse, unsupported
+from nefgate.gateway.backends.core.procedures.nat import address_of
 from nefgate.gateway.backends.core.records import Record, State
 from nefgate.gateway.backends.core.values import Json, an_object, instant, objects, pick, pointer, present
 
@@ -63,6 +64,10 @@ async def _tell(procedure: Procedure, record: Record, news: Json, event: Json) -
     ours = (record.facts.get("session") or record.facts["target"]).get("supi")
     supi = event.get("supi")
     if "subscribedEvents" not in document or (ours and supi and supi != ours):
+        return None
+    # Behind a NAT, the register judges the public address that the AF named. The UE's own counts too.
+    own_address = address_of(record.facts.get("session", {})) if "portNumber" in document else None
+    if own_address and not tools.af(record.af).may_know(own_address, record.api):
         return None
     notification = present(
         subscribedEvent=EVENT,

@@ -24,7 +24,7 @@ class Pfds(Procedure):
     api = PFD
     model = "PfdManagement"
     collection = "transactions"
-    # A destination is kept, but nothing is ever due there: the UDR takes a PFD at once or not at all.
+    # The destination hears of PFDs that subscribed SMFs did not take: see `smf_services/pfds.py`.
     members = frozenset({"pfdDatas", "notificationDestination"})
     read_only = frozenset({"self", "pfdReports"})
     features: ClassVar = {"DomainNameProtocol": 1}
@@ -73,16 +73,16 @@ class Pfds(Procedure):
         return lambda document: not names or not names.isdisjoint(document["pfdDatas"])
 
 
+def is_application_id(name: str) -> bool:
+    """A core that decodes its paths before routing would take any other for another resource."""
+    is_plain = name.isprintable() and set(name).isdisjoint("/\\%?#")
+    return is_plain and bool(name.strip(".")) and len(name) <= MAX_ID_LENGTH
+
+
 def _piece(name: str, data: Json, where: tuple[str, ...]) -> Piece:
     if data["externalAppId"] != name:
         raise invalid(pointer(*where, "externalAppId"), "must equal the id under which it stands")
-    # A core that decodes its paths before routing would take such an id for another resource.
-    if (
-        not name.strip(".")
-        or not name.isprintable()
-        or set(name) & set("/\\%?#")
-        or len(name) > MAX_ID_LENGTH
-    ):
+    if not is_application_id(name):
         reason = f"must be printable, free of / \\ % ? #, and at most {MAX_ID_LENGTH} characters long"
         raise invalid(pointer(*where, "externalAppId"), reason)
     contents = []

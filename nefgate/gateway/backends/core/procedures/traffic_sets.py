@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from nefgate.common.problems import Problem
-from nefgate.gateway.backends.core.procedures.members import invalid, one_of, refuse, unsupported
+from nefgate.gateway.backends.core.procedures.members import refuse, unsupported
 from nefgate.gateway.backends.core.values import Json, pick, pointer
 
 MAX_SETS = 16
@@ -46,12 +46,6 @@ def traffic_sets(document: Json) -> list[TrafficSet]:
     if "trafficDataSets" not in document:
         return [TrafficSet(pick(document, "afAppId", *FILTERS, "trafficRoutes"))]
     refuse(document, ["trafficRoutes"], "does not go with trafficDataSets: each set has its own")
-    if not 1 <= len(document["trafficDataSets"]) <= MAX_SETS:
-        raise unsupported(["/trafficDataSets"], f"must hold from 1 to {MAX_SETS} sets")
-    sets = [TrafficSet(members, name) for name, members in sorted(document["trafficDataSets"].items())]
-    for each in sets:
-        with each.located():
-            one_of(each.members, FILTERS)
-            if each.members["setId"] != each.name:
-                raise invalid("/setId", "must equal the id under which it stands")
-    return sets
+    if len(sets := document["trafficDataSets"]) > MAX_SETS:
+        raise unsupported(["/trafficDataSets"], f"may hold {MAX_SETS} sets at most")
+    return [TrafficSet(members, name) for name, members in sorted(sets.items())]

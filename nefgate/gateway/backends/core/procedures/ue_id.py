@@ -10,10 +10,13 @@ from nefgate.gateway.backends.core.procedures.base import Tools
 from nefgate.gateway.backends.core.procedures.members import (
     allow_only,
     invalid,
+    negotiate,
     one_of,
     refuse,
     refuse_undefined,
 )
+from nefgate.gateway.backends.core.procedures.nat import behind_nat
+from nefgate.gateway.backends.core.southbound.errors import no_session
 from nefgate.gateway.backends.core.southbound.udm import external_id
 from nefgate.gateway.backends.core.values import Json, pick, pointer, present
 
@@ -23,6 +26,7 @@ _MEMBERS = (
     "dnn",
     "ipDomain",
     "mtcProviderId",
+    "portNumber",
     "snssai",
     "suppFeat",
     "ueIpAddr",
@@ -37,7 +41,7 @@ async def retrieve(tools: Tools, call: Call) -> Reply:
     if not tools.network.identifiers.available and not tools.af(call.af).pseudonyms:
         refuse(document, ["appPortId", "mtcProviderId"], "selects among ids that this network does not keep")
     try:
-        binding = (await tools.session_of(call, _ue(document))).binding
+        binding = await _binding(tools, call)
     except Problem as problem:
         if problem.status != 404:
             raise
@@ -48,9 +52,17 @@ async def retrieve(tools: Tools, call: Call) -> Reply:
         raise Problem(
             404, "UE_ID_NOT_AVAILABLE", "This UE has no external id that you may know. Ask the operator."
         )
-    # The API's only feature, PortNumber, needs a UPF.
-    features = "0" if "suppFeat" in document else None
+    ours = {"PortNumber": 1} if tools.network.options.nat_addresses else {}
+    features = negotiate(document["suppFeat"], ours, ()) if "suppFeat" in document else None
     return Reply(200, present(externalId=name.removeprefix("extid-"), suppFeat=features))
+
+
+async def _binding(tools: Tools, call: Call) -> Json:
+    ue = await behind_nat(tools, call, _ue(call.document), call.document.get("portNumber"))
+    if "supi" not in ue:
+        return (await tools.session_of(call, ue)).binding
+    await tools.check_deny_rules(call, ue, no_session())  # the UPF has named the subscriber: no BSF is needed
+    return ue
 
 
 def _ue(document: Json) -> Json:

@@ -5,7 +5,7 @@ from nefgate.gateway.backends.core.settings import CoreOptions, Function, Peer
 from nefgate.gateway.backends.core.southbound.link import NfClient
 from nefgate.gateway.backends.core.southbound.nrf import NrfClient
 from nefgate.gateway.backends.core.southbound.service import NfService
-from nefgate.gateway.backends.core.southbound.services import SERVICES
+from nefgate.gateway.backends.core.southbound.services import HOME_NEF, SERVICES
 
 
 class Network:
@@ -31,10 +31,17 @@ class Network:
         self.repository = self.services["nudr-dr"]
         self.bindings = self.services["nbsf-management"]
         self.policy = self.services["npcf-policyauthorization"]
+        self.ue_addresses = self.services["nupf-gueip"]
+        self.home_nefs: dict[str, NfService] = {}
+        """By the `MCC-MNC` of a visitor's network."""
+        for plmn, nef in options.visitors.items():
+            if nef.url:
+                link = self.links[f"nef-{plmn}"] = NfClient("nef", nef, self.dialect, options.scp)
+                self.home_nefs[plmn] = NfService(HOME_NEF, link, nef.url, None, delegated=False)
 
     def addresses(self) -> set[str]:
         found = {peer.url for peer in (self.options.nrf, self.options.scp) if peer}
-        for service in self.services.values():
+        for service in (*self.services.values(), *self.home_nefs.values()):
             found.update(
                 [service.url] if service.url else (), service.discovery.known if service.discovery else ()
             )

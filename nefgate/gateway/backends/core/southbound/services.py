@@ -19,4 +19,8 @@ SERVICES = (
     ServiceRow("UDR", "nudr-dr", "v2"),
     ServiceRow("BSF", "nbsf-management", "v1"),
     ServiceRow("PCF", "npcf-policyauthorization", "v1"),
+    ServiceRow("UPF", "nupf-gueip", "v1"),
 )
+
+HOME_NEF = ServiceRow("NEF", "nnef-ueid", "v1")
+"""It belongs to another network, so its address is under `visitors` and our NRF gives no token for it."""
