@@ -1,10 +1,11 @@
 """Refusals and failures, as the AF will read them (RFC 9457, TS 29.122 5.2.6)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
 
 MAX_INVALID_PARAMS = 20
+MAX_ALLOWED = 100
 
 
 class Problem(Exception):
@@ -12,7 +13,7 @@ class Problem(Exception):
 
     `cause` is a stable UPPER_SNAKE code and a metric label, so it is never built from input.
     `detail` says what to do. `invalid` pairs a JSON Pointer with what is wrong there.
-    `rule` names the policy rule or limit that decided.
+    `rule` names the policy rule or limit that decided. `allowed` lists what the AF could ask for instead.
     """
 
     def __init__(
@@ -24,6 +25,7 @@ class Problem(Exception):
         invalid: Iterable[tuple[str, str]] = (),
         headers: Mapping[str, str] | None = None,
         rule: str | None = None,
+        allowed: Sequence[str] | None = None,
     ) -> None:
         super().__init__(detail)
         self.status = status
@@ -32,6 +34,7 @@ class Problem(Exception):
         self.invalid = list(invalid)[:MAX_INVALID_PARAMS]
         self.headers = dict(headers or {})
         self.rule = rule
+        self.allowed = allowed
 
     def document(self) -> dict[str, Any]:
         document: dict[str, Any] = {
@@ -44,6 +47,8 @@ class Problem(Exception):
             document["invalidParams"] = [{"param": param, "reason": reason} for param, reason in self.invalid]
         if self.rule:
             document["rule"] = self.rule
+        if self.allowed is not None:
+            document["allowed"] = list(self.allowed[:MAX_ALLOWED])
         return document
 
 

@@ -103,6 +103,8 @@ class Target:
     """Runs once the body is parsed, before policy judges it."""
     forward: "Callable[[Exchange], Awaitable[Reply]] | None" = None
     """Runs in place of the API's backend."""
+    answer: "Callable[[Exchange], Awaitable[Reply]] | None" = None
+    """For a route that names no API and reaches no network. It runs in place of the stages after `limit`."""
 
 
 class Exchange:

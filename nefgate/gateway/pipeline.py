@@ -1,4 +1,4 @@
-"""The life of a request on the public port. API calls, acknowledgements and WebSockets all take it."""
+"""The life of a request on the public port. Every route that an AF calls takes it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.exchange import Exchange, Incoming, Target
+from nefgate.gateway.idempotency.service import IdempotencyKeys
 from nefgate.gateway.limits.capacity import Capacity
 from nefgate.gateway.stages.authenticate import Authenticate
 from nefgate.gateway.stages.authorize import Authorize
@@ -28,6 +29,7 @@ class Pipeline:
     forward: Forward
     conceal: Conceal
     capacity: Capacity
+    idempotency: IdempotencyKeys
 
     async def handle(self, match: Callable[[Incoming], Target], incoming: Incoming) -> Reply:
         try:
@@ -37,25 +39,37 @@ class Pipeline:
             await self.authenticate.for_any_api(incoming, needs_context=False)
             raise
         exchange = await self.admit(incoming, target)
+        claim = None
         try:
             await self.limit.call(exchange)
             exchange.memory = self.capacity.memory.share(exchange.af.id)
             with self.capacity.afs.admit(exchange.af.id), exchange.memory:
+                if target.answer:
+                    return await target.answer(exchange)
                 await self.inspect.run(exchange)
                 if target.check_body:
                     target.check_body(exchange)
                 await self.authorize.content(exchange)
-                await self.limit.content(exchange)
+                claim = None if target.forward else await self.idempotency.claim(exchange)
+                if not (claim and claim.is_repeat):  # a repeat takes no place, and reaches no UE
+                    await self.limit.content(exchange)
                 await self.translate.run(exchange)
-                reply = await (target.forward or self.forward.run)(exchange)
+                reply = await (
+                    target.forward(exchange) if target.forward else self.forward.run(exchange, claim)
+                )
                 return await self.conceal.run(exchange, reply)
         finally:
+            if claim:
+                await self.idempotency.close(claim)
             await self.limit.release(exchange)
 
     async def admit(self, incoming: Incoming, target: Target) -> Exchange:
         """The checks of the caller. An open WebSocket goes through them again every second."""
         incoming.operation = target.operation
-        caller = await self.authenticate.for_api(incoming, target.operation.api.name)
+        if target.answer:
+            caller = await self.authenticate.for_any_api(incoming)
+        else:
+            caller = await self.authenticate.for_api(incoming, target.operation.api.name)
         exchange = await self.authorize.call(incoming, target, caller)
         if target.check_caller:
             target.check_caller(exchange)

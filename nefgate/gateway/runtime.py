@@ -30,6 +30,7 @@ from nefgate.gateway.catalogue.load import load_catalogue
 from nefgate.gateway.catalogue.served import ServedApis
 from nefgate.gateway.concealment.service import Concealer
 from nefgate.gateway.credentials.service import Credentials
+from nefgate.gateway.idempotency.service import IdempotencyKeys
 from nefgate.gateway.identities.contract import Resolver, ResolverContext
 from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.identities.udm import UdmResolver
@@ -48,7 +49,11 @@ from nefgate.gateway.resources.judge import Judge
 from nefgate.gateway.resources.service import Resources
 from nefgate.gateway.routes.acknowledgements import Acknowledgements
 from nefgate.gateway.routes.aef_security import AefSecurityRoutes
+from nefgate.gateway.routes.self_service import SelfService
 from nefgate.gateway.routes.websockets import WebSockets
+from nefgate.gateway.self_service.deliveries import Deliveries
+from nefgate.gateway.self_service.documents import Documents
+from nefgate.gateway.self_service.me import Me
 from nefgate.gateway.server.problem_app import problem_app
 from nefgate.gateway.server.proxies import Proxies
 from nefgate.gateway.server.reload import Reloader
@@ -138,6 +143,7 @@ class Gateway:
             max_callback_entries=settings.notifications.max_subscriptions,
             is_ready=self._is_ready,
         )
+        self.idempotency = IdempotencyKeys(settings.idempotency, store)
         self.limiter = Limiter(
             settings.limiter,
             settings.state.directory / "limits",
@@ -210,6 +216,7 @@ class Gateway:
             "credentials": self.credentials,
             "limiter": self.limiter,
             "resources": self.resources,
+            "idempotency": self.idempotency,
             "concealment": self.concealer,
             "notifications": self.notifications,
             "backends": self.backends,
@@ -276,15 +283,23 @@ class Gateway:
         settings, served = self.settings, self.served
         pipeline = Pipeline(
             Authenticate(self.credentials, self.capif),
-            Authorize(self.capif),
+            Authorize(self.capif, shows_grants=settings.self_service),
             Limit(self.limiter, self.resources.places, self.identities, self.capif),
             Inspect(settings.requests, self.validator, self.identities),
             Translate(served, self.identities, self.concealer),
             Forward(self.backends, self.resources, self.notifications, self.tracing),
             Conceal(self.concealer),
             self.capacity,
+            self.idempotency,
         )
         routes: dict[str, Handler] = {}
+        if settings.self_service:
+            routes[SelfService.SEGMENT] = SelfService(
+                pipeline,
+                Me(served, self.limiter, self.resources.places, self.capif),
+                Deliveries(self.notifications, self.concealer),
+                Documents(served, settings.api_root, settings.specs),
+            ).handle
         if self.internal_url:
             acknowledgements = Acknowledgements(pipeline, served, self.notifications, self.backends)
             routes[acknowledgements.SEGMENT] = acknowledgements.handle
@@ -359,6 +374,7 @@ class Gateway:
         await self.resources.release_af(af)
         await self.backends.release_af(af)
         await self.notifications.release_af(af)
+        await self.idempotency.release_af(af)
 
     def _is_ready(self) -> bool:
         return self.ready

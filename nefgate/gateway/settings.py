@@ -15,6 +15,7 @@ from nefgate.gateway.admin.settings import AdminSettings
 from nefgate.gateway.aef.settings import CapifSettings
 from nefgate.gateway.backends.settings import BackendSettings
 from nefgate.gateway.credentials.settings import IssuerSettings
+from nefgate.gateway.idempotency.settings import IdempotencySettings
 from nefgate.gateway.identities.settings import IdentitiesSettings, PseudonymSettings
 from nefgate.gateway.limits.settings import LimiterSettings
 from nefgate.gateway.notifications.settings import NotificationSettings
@@ -70,6 +71,10 @@ class Settings(Section):
     """Delivery to AFs."""
     resources: ResourceSettings = ResourceSettings()
     """What happens to live resources that the policy no longer allows."""
+    self_service: bool = True
+    """Whether an AF may ask about itself under `/nefgate/v1`, and a 403 lists what it is granted."""
+    idempotency: IdempotencySettings = Field({}, validate_default=True)
+    """What is kept for requests with an `Idempotency-Key`."""
     state: StateSettings = Field({}, validate_default=True)
     """Where resources, notifications, quotas and the CAPIF registration are kept."""
     audit: AuditSettings = Field({}, validate_default=True)

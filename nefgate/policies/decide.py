@@ -6,7 +6,7 @@ from nefgate.policies.conditions import CONDITIONS, DENIED, Refusal
 from nefgate.policies.decision import Check, Decision
 from nefgate.policies.matching.names import Dnns, Slices
 from nefgate.policies.model import Af, Policy
-from nefgate.policies.request import Kind, Named, Request
+from nefgate.policies.request import SELF_SERVICE, Kind, Named, Request
 from nefgate.policies.rules import Rule
 from nefgate.policies.subject import Subject
 
@@ -48,7 +48,7 @@ def decide(
             checks.call()
         if request.af_id is not None:
             checks.af_id(request.af_id, "")
-        grant = checks.operation()
+        grant = None if request.api == SELF_SERVICE else checks.operation()
         checks.deny_rules_on_call()
         if request.content is not None:
             subject = Subject(request.content, af.services)
@@ -61,9 +61,8 @@ def decide(
         return Decision(
             False, af, check.cause, check.rule, check.reason, check.line, check.pointer, checks.shadow
         )
-    return Decision(
-        True, af, None, grant.name, "The policy allows this request.", grant.line, "", checks.shadow
-    )
+    rule, line = (grant.name, grant.line) if grant else (af.terms.rule, af.terms.line)
+    return Decision(True, af, None, rule, "The policy allows this request.", line, "", checks.shadow)
 
 
 class _Refused(Exception):

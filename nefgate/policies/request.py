@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+SELF_SERVICE = "nefgate"
+"""In place of an API's name, for the gateway's own routes. They need no grant; every other check applies."""
+
 
 class Kind(StrEnum):
     """What a member of a request holds. The comments give the form of `Named.value`."""

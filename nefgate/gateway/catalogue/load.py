@@ -17,7 +17,7 @@ from nefgate.gateway.catalogue.model import (
 )
 from nefgate.gateway.catalogue.roles import Role, parse_role
 from nefgate.gateway.catalogue.vocabulary import TOP, Vocabulary
-from nefgate.policies.request import Kind
+from nefgate.policies.request import SELF_SERVICE, Kind
 
 BUILT_IN = [Path(__file__).parent / "data" / name for name in ("members.yaml", "nef.yaml", "scef.yaml")]
 
@@ -61,6 +61,8 @@ def load_catalogue(extra_files: Iterable[Path] = ()) -> Catalogue:
         entries |= {name: (entry, document) for name, entry in content.apis.items()}
     apis = {}
     for name, (entry, document) in entries.items():
+        if name == SELF_SERVICE:
+            faults.append(document.fault("is the path of the gateway's own routes", "apis", name))
         api = apis[name] = _api(name, entry, shared)
         for template, resource in entry.resources.items():
             try:

@@ -22,6 +22,7 @@ from nefgate.gateway.notifications.results import Result
 from nefgate.gateway.notifications.screen import Screen
 from nefgate.gateway.notifications.sender import Sender
 from nefgate.gateway.notifications.settings import NotificationSettings
+from nefgate.gateway.notifications.signing import Signing
 from nefgate.gateway.notifications.sockets import Sockets
 from nefgate.gateway.notifications.subscriptions import Subscription
 from nefgate.gateway.policy_source import PolicySource
@@ -52,6 +53,7 @@ class Courier:
         sender: Sender,
         sockets: Sockets,
         auditor: Auditor,
+        signing: Signing,
     ) -> None:
         self._settings = settings
         self._store = store
@@ -62,6 +64,7 @@ class Courier:
         self._dispatcher = dispatcher
         self._sender = sender
         self._sockets = sockets
+        self._signing = signing
         self._auditor = auditor
 
     async def deliver(self, lane: str) -> None:
@@ -92,8 +95,10 @@ class Courier:
         self, notification: Notification, callback: Callback, record: Subscription, document: Any
     ) -> Result:
         """`document` is the notification's body. It loses the reports that are withheld."""
+        notification.failure = None
         try:
             af, body = await self._prepare(notification, callback, record, document)
+            keys = [] if callback.socket else await self._signing.keys(af.id)
         except Problem as problem:
             if problem.status != 503:
                 return Result("given_up", problem.detail)
@@ -104,15 +109,28 @@ class Courier:
             events.exception("notification %s could not be judged", notification.id, key=callback.api)
             notification.attempts += 1
             return Result("retried", "an error in the gateway")
+        url = record.moved.get(callback.url, callback.url) or af.destinations.get(callback.api)
+        result = await self._send(notification, callback, af, url, body, keys)
+        notification.failure = result.reason or None
+        return result
+
+    async def _send(
+        self,
+        notification: Notification,
+        callback: Callback,
+        af: Af,
+        url: str | None,
+        body: bytes,
+        keys: list[bytes],
+    ) -> Result:
         if callback.socket and callback.socket not in self._sockets.open:
             return Result("retried", "the AF's WebSocket is not open", socket=callback.socket)
         notification.attempts += 1
-        url = record.moved.get(callback.url, callback.url) or af.destinations.get(callback.api)
         try:
             if callback.socket:
                 return await self._sockets.open[callback.socket].send(replace(notification, body=body))
             if url:
-                return await self._sender.send(af.callbacks, url, body, notification.id)
+                return await self._sender.send(af.callbacks, url, body, notification.id, keys)
         except Exception:
             # Left to rise, it would bring the same notification back for ever and block its lane.
             events.exception("notification %s could not be sent", notification.id, key=callback.api)
@@ -124,7 +142,8 @@ class Courier:
     ) -> tuple[Af, bytes]:
         """The recipient, and the body as today's policy lets it read it."""
         af = self._screen.recipient(callback)
-        await self._screen.check(af, callback, record, document, notification.accepted)
+        accepted = notification.first_accepted or notification.accepted
+        await self._screen.check(af, callback, record, document, accepted)
         return af, orjson.dumps(await self._screen.conceal(af, self._catalogue.apis[callback.api], document))
 
     def _conclude(

@@ -1,4 +1,4 @@
-"""Notifications that could not be delivered, kept for an operator to look at and retry."""
+"""Notifications that could not be delivered, kept for their AF or an operator to look at and retry."""
 
 import time
 from collections.abc import Collection
@@ -38,6 +38,8 @@ def add(db: Connection, notification: Notification, reason: str, settings: Notif
         "attempts": notification.attempts,
         "reason": reason,
         "ended": time.time(),
+        "first_accepted": notification.first_accepted,
+        "failure": notification.failure,
     }
     db.execute(table.insert(), row)
     _trim(db, settings.max_given_up_per_af, table.c.af == af)
@@ -63,8 +65,11 @@ def retry(db: Connection, queue: Queue, selection: Selection, up_to: int) -> tup
     query = select(table).where(*selection.clauses(), table.c.position <= up_to).order_by(table.c.position)
     rows = db.execute(query.limit(RETRY_ROWS).with_for_update()).all()
     for done, row in enumerate(rows):
+        first_accepted = row.first_accepted or row.accepted
         try:
-            queue.add(db, Notification(Callback(*row.callback), row.body, id=row.id))
+            queue.add(
+                db, Notification(Callback(*row.callback), row.body, id=row.id, first_accepted=first_accepted)
+            )
         except QueueFull:
             return done, True
         db.execute(delete(table).where(table.c.position == row.position))

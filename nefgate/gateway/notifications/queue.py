@@ -33,6 +33,10 @@ class Notification:
     accepted: float = field(default_factory=time.time)
     attempts: int = 0
     position: int = 0
+    first_accepted: float | None = None
+    """Of one that is sent again. It is judged with what its resource named then."""
+    failure: str | None = None
+    """Why the last attempt failed, if policy let it through. The AF may read this."""
 
 
 class QueueFull(Problem):
@@ -71,6 +75,7 @@ class Queue:
             "accepted": notification.accepted,
             "attempts": 0,
             "awaited": notification.awaited,
+            "first_accepted": notification.first_accepted,
         }
         db.execute(queued.insert(), row)
         return holder is not None or bool(due < now + self._settings.answer_wait)
@@ -124,7 +129,15 @@ class Queue:
             return None
         callback = Callback(*row.callback)
         notification = Notification(
-            callback, row.body, row.awaited, row.id, row.accepted, row.attempts, row.position
+            callback,
+            row.body,
+            row.awaited,
+            row.id,
+            row.accepted,
+            row.attempts,
+            row.position,
+            row.first_accepted,
+            row.failure,
         )
         return notification, subscriptions.get(db, lane)
 
@@ -151,7 +164,7 @@ class Queue:
             mine.values(holder=None, due=time.time() + seconds, socket=socket, socket_until=until)
         ).rowcount:
             head = queued.update().where(queued.c.position == notification.position)
-            db.execute(head.values(attempts=notification.attempts))
+            db.execute(head.values(attempts=notification.attempts, failure=notification.failure))
 
     def drop_all(self, db: Connection, af: str) -> None:
         gone = list(db.scalars(select(lanes.c.subscription).where(lanes.c.af == af).with_for_update()))

@@ -10,7 +10,7 @@ MAX_ANSWER_BYTES = 65536
 class Result:
     outcome: Literal["delivered", "retried", "given_up"]
     reason: str = ""
-    """For the operator. It holds no URL and none of the AF's text."""
+    """For the operator, and after an attempt for the AF. It holds no URL and none of the AF's text."""
     body: bytes = b""
     retry_after: float = 0.0
     moved_to: str | None = None

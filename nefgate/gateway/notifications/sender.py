@@ -11,7 +11,7 @@ import asyncio
 import socket
 import ssl
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
@@ -21,6 +21,7 @@ from urllib.parse import urljoin
 
 from nefgate.common.bodies import read_reply
 from nefgate.common.tls import configured_client_context
+from nefgate.common.webhooks import signed_headers
 from nefgate.gateway.notifications.results import MAX_ANSWER_BYTES, Result, of_status
 from nefgate.gateway.notifications.settings import NotificationSettings
 from nefgate.gateway.outbound import IDLE_SECONDS
@@ -59,7 +60,10 @@ class Sender:
         self._context: ssl.SSLContext | None = None
         self._loading = asyncio.Lock()
 
-    async def send(self, policy: Callbacks, url: str, body: bytes, notification_id: str) -> Result:
+    async def send(
+        self, policy: Callbacks, url: str, body: bytes, notification_id: str, keys: Sequence[bytes] = ()
+    ) -> Result:
+        """Each of `keys` signs it."""
         async with self._loading:
             if self._context is None:
                 self._context = await asyncio.to_thread(self._load)
@@ -69,6 +73,7 @@ class Sender:
             "content-type": "application/json",
             "user-agent": "nefgate",
             "idempotency-key": notification_id,
+            **signed_headers(keys, notification_id, body),
         }
         try:
             async with asyncio.timeout(self._settings.timeout):

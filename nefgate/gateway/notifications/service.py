@@ -36,8 +36,10 @@ from nefgate.gateway.notifications.restore import Restorer
 from nefgate.gateway.notifications.screen import Screen
 from nefgate.gateway.notifications.sender import Sender, tls_context
 from nefgate.gateway.notifications.settings import NotificationSettings
+from nefgate.gateway.notifications.signing import Signing
 from nefgate.gateway.notifications.sockets import Sockets
 from nefgate.gateway.notifications.swap import Pending, Swapper
+from nefgate.gateway.notifications.undelivered import Undelivered
 from nefgate.gateway.notifications.upkeep import Upkeep
 from nefgate.gateway.policy_source import PolicySource
 from nefgate.gateway.records.audit import AuditLog
@@ -87,6 +89,7 @@ class Notifications(Service):
         self._dispatcher = Dispatcher(store, self._queue, settings.takeover_after)
         self._outcomes = Outcomes(store, self._queue, self._dispatcher.wake, concealer, api_root)
         self._sender = Sender(settings)
+        self._signing = Signing(store)
         self._upkeep = Upkeep(store, settings)
         self._background = Background()
         # These need a key from the store, so `start` builds them. Without `internal:` they stay None.
@@ -141,7 +144,9 @@ class Notifications(Service):
             self._sender,
             self.sockets,
             self._auditor,
+            self._signing,
         )
+        self._undelivered = Undelivered(store, self._queue, screen, wake)
         self._dispatcher.start(courier.deliver, self.sockets.open)
         self._upkeep.start(self._background)
         self._background.every(5, self._sender.close_idle)
@@ -208,6 +213,15 @@ class Notifications(Service):
             issued = pending.issued if pending and 200 <= reply.status < 300 else {}
             await self._restorer.reply(reply.document, exchange.af.id, issued)
 
+    def signing(self) -> Signing:
+        """Raises a `Problem` where backends notify AFs directly, as nothing is signed then."""
+        self._started()
+        return self._signing
+
+    def undelivered(self) -> Undelivered:
+        self._started()
+        return self._undelivered
+
     def unseal(self, document: Any) -> list[Sealed]:
         return self._restorer.unseal(document) if self._internal_url else []
 
@@ -232,6 +246,7 @@ class Notifications(Service):
             given_up.drop(db, given_up.Selection(af))
 
         await self._store.run(work)
+        await self._signing.forget(af)
 
     def _started(self) -> Intake:
         if self._intake:

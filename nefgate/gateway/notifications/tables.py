@@ -31,6 +31,8 @@ queued = Table(
     Column("accepted", Double, nullable=False),
     Column("attempts", Integer, nullable=False),
     Column("awaited", Boolean, nullable=False),
+    Column("first_accepted", Double),
+    Column("failure", Text),
     Index("ix_notification_queue_lane", "subscription", "position"),
     sqlite_autoincrement=True,
 )
@@ -56,5 +58,7 @@ given_up = Table(
     Column("attempts", Integer, nullable=False),
     Column("reason", Text, nullable=False),
     Column("ended", Double, nullable=False, index=True),
+    Column("first_accepted", Double),
+    Column("failure", Text),
     sqlite_autoincrement=True,
 )

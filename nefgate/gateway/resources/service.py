@@ -20,7 +20,7 @@ from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.policy_source import PolicySource
 from nefgate.gateway.records.audit import AuditLog
 from nefgate.gateway.resources import register
-from nefgate.gateway.resources.access import Access, Change
+from nefgate.gateway.resources.access import Access, Change, not_found
 from nefgate.gateway.resources.adoption import Adoption, Unseal
 from nefgate.gateway.resources.asking import Asker
 from nefgate.gateway.resources.census import Census
@@ -130,6 +130,21 @@ class Resources(Service):
         allocates = exchange.method == "POST" and exchange.operation.api.name in TMGI_APIS
         if allocates and reply and 200 <= reply.status < 300:
             await self._ownership.follow_tmgis(exchange, reply)
+
+    async def check_repeat(
+        self, exchange: Exchange, change: Change, resource_id: str | None, subscribers: dict[str, str]
+    ) -> None:
+        """May the AF still read what an earlier, equal request was told? `subscribers` are that one's."""
+        policy, api = exchange.incoming.policy, exchange.operation.api.name
+        if change.facts:
+            change.facts.subscribers |= subscribers
+            await self.judge.check(
+                policy, exchange.af, api, change.facts, exchange.question, carried_out=True
+            )
+        if resource_id and (entry := await self._store.read(lambda db: register.get(db, resource_id))):
+            if entry.facts is None or entry.state in (State.ENDING, State.CONTESTED):
+                raise not_found()  # it was taken away
+            await self.judge.check_resource(policy, entry, exchange.question)
 
     async def cut(self, exchange: Exchange, change: Change, reply: Reply) -> None:
         """Take out of a reply what is another AF's, is frozen, or is about a denied subscriber."""

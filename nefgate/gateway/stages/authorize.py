@@ -12,6 +12,7 @@ from nefgate.gateway.exchange import Caller, Exchange, Incoming, Target
 from nefgate.gateway.identities.af_services import apply_mapping
 from nefgate.policies.decide import decide
 from nefgate.policies.decision import Decision
+from nefgate.policies.grants import allowed_instead
 from nefgate.policies.model import Af
 from nefgate.policies.request import Content, Request
 
@@ -31,8 +32,9 @@ _INLINE_MEMBERS = 100
 
 
 class Authorize:
-    def __init__(self, capif: CapifProvider | None) -> None:
+    def __init__(self, capif: CapifProvider | None, *, shows_grants: bool) -> None:
         self._capif = capif
+        self._shows_grants = shows_grants
 
     async def call(self, incoming: Incoming, target: Target, caller: Caller) -> Exchange:
         """Before the body is read: may this caller use this operation? CAPIF and policy must both agree."""
@@ -47,24 +49,33 @@ class Authorize:
             incoming.source,
             time.time(),
         )
-        af = _enforce(_ask(incoming, question))
-        if self._capif:
+        af = self._enforce(incoming, question)
+        if self._capif and not target.answer:
             await self._capif.admit(caller.invoker, operation.api.name)
         return Exchange(incoming, target, caller, af, question)
 
     async def content(self, exchange: Exchange) -> None:
         """After it is read: may this AF name these UEs, slices and callbacks?"""
         if len(exchange.named) > _INLINE_MEMBERS:
-            await asyncio.to_thread(_authorize_content, exchange)
+            await asyncio.to_thread(self._content, exchange)
         else:
-            _authorize_content(exchange)
+            self._content(exchange)
 
+    def _content(self, exchange: Exchange) -> None:
+        exchange.question.content = Content(exchange.named, exchange.operation.expected)
+        self._enforce(exchange.incoming, exchange.question)
+        if exchange.af.services:
+            apply_mapping(exchange.af, exchange.named)
 
-def _authorize_content(exchange: Exchange) -> None:
-    exchange.question.content = Content(exchange.named, exchange.operation.expected)
-    _enforce(_ask(exchange.incoming, exchange.question))
-    if exchange.af.services:
-        apply_mapping(exchange.af, exchange.named)
+    def _enforce(self, incoming: Incoming, question: Request) -> Af:
+        decision = _ask(incoming, question)
+        if decision.allowed and decision.af is not None:
+            return decision.af
+        invalid = [(decision.pointer, decision.reason)] if decision.pointer else []
+        allowed = allowed_instead(decision, question.api) if self._shows_grants else None
+        raise Problem(
+            403, str(decision.cause), decision.reason, invalid=invalid, rule=decision.rule, allowed=allowed
+        )
 
 
 async def denied_under(exchange: Exchange, names: Sequence[str]) -> bool:
@@ -102,10 +113,3 @@ def _ask(incoming: Incoming, question: Request, aliases: Sequence[str] = ()) -> 
     if not decision.allowed:
         REFUSALS.labels(label, decision.rule, decision.cause).inc()
     return decision
-
-
-def _enforce(decision: Decision) -> Af:
-    if decision.allowed and decision.af is not None:
-        return decision.af
-    invalid = [(decision.pointer, decision.reason)] if decision.pointer else []
-    raise Problem(403, str(decision.cause), decision.reason, invalid=invalid, rule=decision.rule)

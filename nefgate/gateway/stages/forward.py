@@ -12,10 +12,15 @@ from nefgate.gateway.backends import headers
 from nefgate.gateway.backends.registry import Backends
 from nefgate.gateway.backends.replies import digest
 from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.idempotency.claim import Claim, FirstReply
+from nefgate.gateway.idempotency.header import HEADER as IDEMPOTENCY_KEY
 from nefgate.gateway.limits.memory import weight
+from nefgate.gateway.notifications.callbacks import Callback
 from nefgate.gateway.notifications.service import Notifications
+from nefgate.gateway.notifications.swap import Pending
 from nefgate.gateway.outbound import invalid_reply
 from nefgate.gateway.records.tracing.service import Tracing
+from nefgate.gateway.resources.access import Change
 from nefgate.gateway.resources.judge import Frozen
 from nefgate.gateway.resources.service import Resources
 
@@ -40,18 +45,20 @@ class Forward:
         self._notifications = notifications
         self._tracing = tracing
 
-    async def run(self, exchange: Exchange) -> Reply:
+    async def run(self, exchange: Exchange, claim: Claim | None) -> Reply:
         try:
-            return await self._run(exchange)
+            return await self._run(exchange, claim)
         except Frozen as frozen:
             exchange.incoming.frozen = frozen.why
             raise
 
-    async def _run(self, exchange: Exchange) -> Reply:
+    async def _run(self, exchange: Exchange, claim: Claim | None) -> Reply:
         resources, notifications = self._resources, self._notifications
         if not (exchange.operation.creates and exchange.method == "POST"):
             exchange.resource = exchange.backend_path
         change = await resources.before(exchange)
+        if claim and claim.first:
+            return await self._repeat(exchange, change, claim.first)
         try:
             pending = await notifications.prepare(exchange, change)
         except Problem as problem:
@@ -59,15 +66,33 @@ class Forward:
             raise
         if change.callbacks is not None:
             resources.expect_notifications(exchange, change)
+        if claim:
+            claim.maybe_applied = True
         try:
             reply = await self._call_backend(exchange)
-        except BaseException:  # a request that is cancelled at shutdown may have taken effect too
+        except BaseException as error:  # a request that is cancelled at shutdown may have taken effect too
+            if claim and isinstance(error, Problem):
+                claim.failed(error)
             await resources.record(exchange, change, None)
             raise
         await resources.record(exchange, change, reply)
+        if claim:
+            claim.answered(reply, _first_reply(exchange, change, pending, reply))
         await notifications.settle(exchange, pending, reply)
         await resources.cut(exchange, change, reply)
         await notifications.restore(exchange, pending, reply)
+        return reply
+
+    async def _repeat(self, exchange: Exchange, change: Change, first: FirstReply) -> Reply:
+        """The first request's reply, judged and cut as if the backend had given it just now."""
+        reply = first.reply()
+        exchange.memory.take(weight(first.body))
+        if 200 <= reply.status < 300:
+            await self._resources.check_repeat(exchange, change, first.resource, first.subscribers)
+        await self._resources.cut(exchange, change, reply)
+        issued = {url: Callback(*fields) for url, fields in first.callbacks.items()}
+        await self._notifications.restore(exchange, Pending(True, False, issued), reply)
+        exchange.incoming.reply_headers["idempotent-replayed"] = "true"
         return reply
 
     async def _call_backend(self, exchange: Exchange) -> Reply:
@@ -101,6 +126,7 @@ class Forward:
 
     def _call(self, exchange: Exchange) -> Call:
         sent = headers.for_backend(exchange.incoming.headers)
+        sent.pop(IDEMPOTENCY_KEY, None)  # a backend would take two AFs' keys for one
         if exchange.document is not None:
             sent["content-type"] = exchange.media_type or "application/json"
         if self._tracing:
@@ -119,3 +145,10 @@ class Forward:
             request_id=exchange.request_id,
             identifiers=exchange.identifiers,
         )
+
+
+def _first_reply(exchange: Exchange, change: Change, pending: Pending | None, reply: Reply) -> FirstReply:
+    resource = change.id if reply.status == 201 else None
+    callbacks = {url: list(callback) for url, callback in pending.issued.items()} if pending else {}
+    subscribers = dict(exchange.identifiers)
+    return FirstReply(reply.status, dict(reply.headers), reply.content(), resource, subscribers, callbacks)

@@ -31,10 +31,14 @@ _BY_RESOURCE = {
 }
 
 
+def model_of(operation: Operation) -> Object | None:
+    return _BY_RESOURCE.get((operation.api.name, operation.name.partition(".")[0]))
+
+
 def check_body(operation: Operation, params: Mapping[str, str], document: Any, *, lenient: bool) -> Report:
     """Mends deviations in place. An operation without a model gets an empty report."""
     report = Report(lenient)
-    model = _BY_RESOURCE.get((operation.api.name, operation.name.partition(".")[0]))
+    model = model_of(operation)
     if model is None or not operation.media_types:
         return report
     if JSON_PATCH in operation.media_types:

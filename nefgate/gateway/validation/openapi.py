@@ -14,7 +14,7 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _SERVER = re.compile(r"\{apiRoot\}(/[\w.-]+/[\w.-]+)/?['\"]?\s*$", re.MULTILINE)
 _SCHEMAS = re.compile(r"^  schemas:[ \t]*\r?\n(.*?)(?=^ {0,2}\w|\Z)", re.MULTILINE | re.DOTALL)
 _SCHEMA_NAME = re.compile(r"^    ['\"]?([\w.-]+)['\"]?:[ \t]*\r?$", re.MULTILINE)
-_KEPT = frozenset(
+CONSTRAINTS = frozenset(
     {
         "type",
         "enum",
@@ -97,16 +97,17 @@ class Folder:
     def request_bodies(self, name: str) -> dict[tuple[str, str], Any]:
         """By method and path."""
         bodies = {}
-        for template, item in (self._follow(name, "#/paths")[1] or {}).items():
+        for template, item in (self.follow(name, "#/paths")[1] or {}).items():
             for method in ("post", "put", "patch"):
                 if body := item.get(method, {}).get("requestBody"):
-                    home, body = self._follow(name, body["$ref"]) if "$ref" in body else (name, body)
+                    home, body = self.follow(name, body["$ref"]) if "$ref" in body else (name, body)
                     for media_type, content in body["content"].items():
                         if media_type.endswith("json") and "schema" in content:
                             bodies[method.upper(), template] = self._bundle(home, content["schema"])
         return bodies
 
-    def _follow(self, home: str, reference: str) -> tuple[str, Any]:
+    def follow(self, home: str, reference: str) -> tuple[str, Any]:
+        """The name of the file that a reference in `home` leads to, and what stands there."""
         target, _, pointer = reference.partition("#")
         # Only files of this folder are read, whatever a reference says. Nothing is fetched.
         name = target.rpartition("/")[2] or home
@@ -141,9 +142,9 @@ class Folder:
             uses.add(key)
             if key not in self.uses:
                 self.uses[key] = set()
-                self.definitions[key] = self._convert(*self._follow(home, schema["$ref"]), self.uses[key])
+                self.definitions[key] = self._convert(*self.follow(home, schema["$ref"]), self.uses[key])
             return {"$ref": f"#/definitions/{key}"}
-        result = {name: value for name, value in schema.items() if name in _KEPT}
+        result = {name: value for name, value in schema.items() if name in CONSTRAINTS}
         if schema.get("format") == "date-time":
             result["format"] = "date-time"
         for name in schema.keys() & {"items", "not", "additionalProperties"}:

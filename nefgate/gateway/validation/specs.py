@@ -54,9 +54,9 @@ class Specs:
     def _compile(self, api: Api, folder: Folder, name: str) -> None:
         try:
             bodies = folder.request_bodies(name)
-            schemas = {(method, _outline(path)): schema for (method, path), schema in bodies.items()}
+            schemas = {(method, outline(path)): schema for (method, path), schema in bodies.items()}
             for operation in api.operations:
-                if schema := schemas.get((operation.method, _outline(operation.template))):
+                if schema := schemas.get((operation.method, outline(operation.template))):
                     self.validators[operation] = jsonschema_rs.Draft4Validator(schema, validate_formats=True)
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             message = f"is not usable as OpenAPI 3.0: {str(error).partition(chr(10))[0][:200]}"
@@ -74,7 +74,8 @@ class Specs:
         return [fault for error in errors for fault in _explain(error)]
 
 
-def _outline(template: str) -> str:
+def outline(template: str) -> str:
+    """A path without the names of its parameters."""
     return re.sub(r"\{[^}]*\}", "{}", template).rstrip("/")
 
 
