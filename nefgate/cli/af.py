@@ -2,37 +2,31 @@
 
 import json
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from nefgate.capif.invoker.errors import InvokerError
+from nefgate.cli import af_notifications, af_self_service
+from nefgate.cli.af_common import (
+    DEFAULT_DIRECTORY,
+    Aef,
+    Directory,
+    MovedCcf,
+    Verbose,
+    opened,
+    reporting,
+    trace,
+)
 from nefgate.cli.common import fail
 from nefgate.cli.table import JsonOption, show_rows
 from nefgate.files.text import printable, read_text
 
-if TYPE_CHECKING:
-    import httpx
-
-    from nefgate.capif.invoker.client import Invoker
-
 app = typer.Typer(help="Act as an AF: onboard with a CAPIF core, discover APIs, get tokens and call.")
-
-DEFAULT_DIRECTORY = Path("nefgate-af")
-
-Directory = Annotated[
-    Path,
-    typer.Option("--dir", envvar="NEFGATE_AF_DIR", help="The folder with this invoker's key and tokens."),
-]
-MovedCcf = Annotated[
-    str | None, typer.Option("--core", help="The core's URL, if it has moved since onboarding.")
-]
-Aef = Annotated[str | None, typer.Option(help="The AEF's id, where several serve one API.")]
-Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show each request's URL and status.")]
+app.add_typer(af_self_service.app)
+app.add_typer(af_notifications.app)
 
 
 class Security(StrEnum):
@@ -82,13 +76,13 @@ def onboard(
         options["password"] = typer.prompt("Password", hide_input=True, err=True)
     if notification_url:
         options["notification_url"] = notification_url
-    with _reporting():
+    with reporting():
         invoker = Invoker.onboard(
             directory,
             token=onboarding_token,
             register_url=register,
             name=name,
-            observe=_trace if verbose else None,
+            observe=trace if verbose else None,
             **options,
         )
     typer.echo(f"Onboarded. The key and certificate are in {directory}. The invoker's id:", err=True)
@@ -104,7 +98,7 @@ def discover(
     verbose: Verbose = False,
 ) -> None:
     """List the APIs that the core has."""
-    with _invoker(directory, core, verbose) as invoker:
+    with opened(directory, core, verbose) as invoker:
         services = [service for service in invoker.discover() if name.lower() in service.name.lower()]
     rows = [
         {"name": service.name, "url": service.url, "security": service.methods, "aef_id": service.aef_id}
@@ -125,7 +119,7 @@ def token(
     verbose: Verbose = False,
 ) -> None:
     """Put the APIs in the security context, and print a new access token for them."""
-    with _invoker(directory, core, verbose) as invoker:
+    with opened(directory, core, verbose) as invoker:
         typer.echo(invoker.token(apis or (), aef_id=aef, fresh=True))
 
 
@@ -136,7 +130,7 @@ def call(
         str,
         typer.Argument(
             help="A path such as /3gpp-traffic-influence/v1/{afId}/subscriptions, where {afId} stands for "
-            "the invoker's id; or a URL within a discovered API."
+            "your own AF; or a URL within a discovered API."
         ),
     ],
     data: Annotated[
@@ -163,7 +157,7 @@ def call(
             "content-type", "application/merge-patch+json" if method == "PATCH" else "application/json"
         )
     content = None if data is None else _body(data)
-    with _invoker(directory, core, verbose) as invoker:
+    with opened(directory, core, verbose) as invoker:
         response = invoker.call(
             method, target, security=security, aef_id=aef, api_root=api_root, headers=headers, content=content
         )
@@ -180,18 +174,6 @@ def call(
 
 
 @app.command()
-def listen(
-    port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 9100,
-) -> None:
-    """Receive notifications on loopback and print each as a line of JSON, until Ctrl-C."""
-    from nefgate.capif.invoker.listener import Listener
-
-    with _reporting(), Listener(port, lambda document: typer.echo(json.dumps(document))) as listener:
-        typer.echo(f"Use http://127.0.0.1:{port}/ as the notificationDestination. Ctrl-C stops.", err=True)
-        listener.serve_until_interrupted()
-
-
-@app.command()
 def renew(
     certificate: Annotated[
         Path | None,
@@ -203,7 +185,7 @@ def renew(
 ) -> None:
     """Replace the key and certificate. The invoker's id and its subscriptions stay."""
     supplied = read_text(certificate) if certificate else None
-    with _invoker(directory, core, verbose) as invoker:
+    with opened(directory, core, verbose) as invoker:
         expires = invoker.renew(supplied)
     typer.echo(
         f"Renewed {invoker.id}. The new certificate lasts until {expires:%Y-%m-%d}. "
@@ -220,7 +202,7 @@ def offboard(
     verbose: Verbose = False,
 ) -> None:
     """End the invoker for good, and with an AF's last invoker all its subscriptions."""
-    with _invoker(directory, core, verbose) as invoker:
+    with opened(directory, core, verbose) as invoker:
         apis = printable(", ".join(invoker.apis_in_context())) or "any API"
         typer.echo(
             f"Offboarding ends for good:\n"
@@ -239,26 +221,6 @@ def offboard(
                 raise
             fail(f"{error}\nIf the core no longer knows this invoker, just delete {directory}.")
     typer.echo(f"Offboarded {invoker.id}.", err=True)
-
-
-@contextmanager
-def _reporting() -> Iterator[None]:
-    try:
-        yield
-    except InvokerError as error:
-        fail(printable(str(error)))
-
-
-@contextmanager
-def _invoker(directory: Path, core: str | None, verbose: bool) -> Iterator["Invoker"]:
-    from nefgate.capif.invoker.client import Invoker
-
-    with _reporting():
-        yield Invoker(directory, core_url=core, observe=_trace if verbose else None)
-
-
-def _trace(response: "httpx.Response") -> None:
-    typer.echo(f"{response.request.method} {response.url} -> {response.status_code}", err=True)
 
 
 def _demo_options(demo: Path) -> dict[str, Any]:

@@ -2,20 +2,37 @@
 
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nefgate.cli.common import fail
+from nefgate.cli.common import api_names, fail, with_any_config
 from nefgate.cli.table import JsonOption, show_rows
+
+if TYPE_CHECKING:
+    from nefgate.gateway.runtime import Gateway
+
+
+def _gateway(config: Path | None) -> "Gateway | None":
+    if config is None:
+        return None
+    from nefgate.gateway.runtime import load_gateway
+    from nefgate.gateway.settings import load_settings
+
+    return load_gateway(load_settings(config))
 
 
 def apis(
-    name: Annotated[str | None, typer.Argument(help="List this API's operations instead.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(help="List this API's operations instead.", autocompletion=api_names)
+    ] = None,
     config: Annotated[
         Path | None,
         typer.Option(
-            "--config", "-c", envvar="NEFGATE_CONFIG", help="Add this gateway's own APIs and its backends."
+            "--config",
+            "-c",
+            envvar="NEFGATE_CONFIG",
+            help="Add this gateway's own APIs and its backends. Default: ./nefgate.yaml.",
         ),
     ] = None,
     as_json: JsonOption = False,
@@ -23,14 +40,8 @@ def apis(
     """List the APIs that the gateway knows, or the operations of one."""
     from nefgate.gateway.catalogue.load import load_catalogue
 
-    if config:
-        from nefgate.gateway.runtime import load_gateway
-        from nefgate.gateway.settings import load_settings
-
-        gateway = load_gateway(load_settings(config))
-        known = gateway.catalogue.apis
-    else:
-        known = load_catalogue().apis
+    gateway = with_any_config(config, _gateway)
+    known = (gateway.catalogue if gateway else load_catalogue()).apis
     rows: list[dict[str, object]] = []
     if name is None:
         for api in known.values():
@@ -38,7 +49,7 @@ def apis(
             rows.append(
                 {**row, "caller": "network" if api.to_af else "AF", "operations": len(api.operations)}
             )
-            if config:
+            if gateway:
                 rows[-1]["backend"] = (
                     gateway.backends.for_api(api.name).context.name if api.name in gateway.served else None
                 )

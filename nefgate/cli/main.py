@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from nefgate.cli.audited import audit_commands
+from nefgate.cli.help import name_values_plainly
 from nefgate.common.problems import Problem
 from nefgate.files.errors import FileError, SettingError
 from nefgate.gateway.service import StartError
@@ -48,11 +49,11 @@ def _root(
 
 
 def build_app(only: str | None = None) -> typer.Typer:
+    name_values_plainly()
     # Typer's own tracebacks print local variables, which may hold secrets.
     app = typer.Typer(
         callback=_root,
         no_args_is_help=True,
-        add_completion=False,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )

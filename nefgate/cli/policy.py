@@ -4,14 +4,17 @@ import asyncio
 import json
 import re
 import sys
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable, Iterator, Sized
+from contextlib import contextmanager
+from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from nefgate.cli.common import fail
+from nefgate.cli.common import as_data, fail, show_json, with_any_config
+from nefgate.cli.table import JsonOption
 from nefgate.common.problems import Problem
 from nefgate.files.errors import FileError
 from nefgate.files.text import printable, read_text
@@ -27,7 +30,8 @@ Config = Annotated[
         "--config",
         "-c",
         envvar="NEFGATE_CONFIG",
-        help="A gateway's configuration, for its policy, added APIs, subscriber files and audit key.",
+        help="A gateway's configuration, for its policy, added APIs, subscriber files and audit key. "
+        "Default: ./nefgate.yaml, if there is one.",
     ),
 ]
 PolicyFile = Annotated[Path | None, typer.Option("--policy", "-p", help="The policy file.")]
@@ -44,6 +48,18 @@ def _print(lines: Iterable[str]) -> None:
         typer.echo(printable(line))
 
 
+@contextmanager
+def _faults_as_json(wanted: bool) -> Iterator[None]:
+    """With --json, a faulty file is an answer in JSON too."""
+    try:
+        yield
+    except FileError as error:
+        if not wanted:
+            raise
+        show_json({"ok": False, "errors": as_data(error.faults)})
+        raise typer.Exit(1) from None
+
+
 def _count(things: Sized, noun: str) -> str:
     return f"{len(things)} {noun}{'' if len(things) == 1 else 's'}"
 
@@ -52,18 +68,25 @@ def _count(things: Sized, noun: str) -> str:
 def check(
     policy: Annotated[Path | None, typer.Argument(help="The policy file. Default: policy.yaml.")] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Fail on a warning too.")] = False,
+    as_json: JsonOption = False,
     config: Config = None,
 ) -> None:
     """Load a policy, and warn of rules that can never match and grants that are wide open."""
     from nefgate.gateway.policy_source import policy_warnings
     from nefgate.gateway.policy_tools.workspace import Workspace
 
-    workspace = Workspace(config)
-    loaded = workspace.load(policy or workspace.policy_path or DEFAULT_POLICY)
+    with _faults_as_json(as_json):
+        workspace = with_any_config(config, Workspace)
+        loaded = workspace.load(policy or workspace.policy_path or DEFAULT_POLICY)
     warnings = policy_warnings(loaded, workspace.catalogue)
-    _print(f"warning: {fault}" for fault in warnings)
-    _print([f"{loaded.path}: {_count(loaded.afs, 'AF')}, {_count(warnings, 'warning')}"])
-    raise typer.Exit(int(strict and bool(warnings)))
+    ok = not (strict and warnings)
+    if as_json:
+        facts = {"file": str(loaded.path), "afs": len(loaded.afs)}
+        show_json({"ok": ok, **facts, "errors": [], "warnings": as_data(warnings)})
+    else:
+        _print(f"warning: {fault}" for fault in warnings)
+        _print([f"{loaded.path}: {_count(loaded.afs, 'AF')}, {_count(warnings, 'warning')}"])
+    raise typer.Exit(int(not ok))
 
 
 @app.command()
@@ -71,6 +94,7 @@ def test(
     files: Annotated[
         list[Path] | None, typer.Argument(help="Files of cases. Default: policy-tests.yaml.")
     ] = None,
+    as_json: JsonOption = False,
     policy: PolicyFile = None,
     config: Config = None,
 ) -> None:
@@ -78,17 +102,26 @@ def test(
     from nefgate.gateway.policy_tools.cases import run_cases
     from nefgate.gateway.policy_tools.workspace import Workspace
 
-    workspace = Workspace(config)
-    passed = failed = 0
-    for path in files or [(config.parent if config else Path()) / "policy-tests.yaml"]:
-        for result in run_cases(path, workspace, policy):
+    with _faults_as_json(as_json):
+        workspace = with_any_config(config, Workspace)
+        chosen = policy or (workspace.policy_path if config else None)
+        results = [
+            (path, result)
+            for path in files or [(config.parent if config else Path()) / "policy-tests.yaml"]
+            for result in run_cases(path, workspace, chosen)
+        ]
+    failed = sum(1 for _, result in results if result.failure)
+    passed = len(results) - failed
+    if as_json:
+        cases = [{"file": str(path), "ok": not result.failure, **asdict(result)} for path, result in results]
+        show_json({"ok": not failed, "passed": passed, "failed": failed, "cases": cases})
+    else:
+        for path, result in results:
             if result.failure:
-                failed += 1
                 _print([f"FAIL  {result.name}", f"      {path}:{result.line}: {result.failure}"])
             else:
-                passed += 1
                 _print([f"ok    {result.name}"])
-    _print([f"{passed} passed, {failed} failed"])
+        _print([f"{passed} passed, {failed} failed"])
     raise typer.Exit(int(failed > 0))
 
 
@@ -96,7 +129,8 @@ def test(
 def explain(
     method: Annotated[str, typer.Argument(help="The HTTP method.")],
     target: Annotated[str, typer.Argument(help="A request's path or URL, or just an API's name.")],
-    invoker: Annotated[str, typer.Option(help="Who asks.")],
+    af: Annotated[str | None, typer.Option(help="Who asks, by the AF's name in the policy.")] = None,
+    invoker: Annotated[str | None, typer.Option(help="Who asks, by an invoker's id.")] = None,
     body: Annotated[str | None, typer.Option(help="The JSON body: itself, a file, or - for stdin.")] = None,
     source: Annotated[str | None, typer.Option(help="The caller's IP address.")] = None,
     time: Annotated[str | None, typer.Option(help="Such as 2027-03-01T09:00:00Z. Default: now.")] = None,
@@ -120,11 +154,14 @@ def explain(
     from nefgate.gateway.policy_tools import explain, report
     from nefgate.gateway.policy_tools.workspace import Workspace
 
+    if af is None and invoker is None:
+        fail("say who asks, with --af or --invoker", 2)
     if "://" in target.partition("?")[0]:
         target = re.sub(r"^[^/?#]*//[^/?#]*", "", target)
     question = {
         **({"path": "/" + target.lstrip("/")} if "/" in target else {"api": target}),
         "method": method,
+        "af": af,
         "invoker": invoker,
         "body": _read_body(body),
         "source": source,
@@ -140,7 +177,7 @@ def explain(
         "af_service_ids": af_service_ids,
         "callbacks": callbacks,
     }
-    workspace = Workspace(config)
+    workspace = with_any_config(config, Workspace)
     loaded = workspace.load(policy or workspace.policy_path or DEFAULT_POLICY)
     given = {key: value for key, value in question.items() if value is not None}
     answer = explain.explain(loaded, workspace.catalogue, given, workspace.aliases)
@@ -163,6 +200,7 @@ def diff(
     subscribers: Annotated[Path | None, typer.Option(help="A subscriber file, to read hashes back.")] = None,
     key_file: KeyFile = None,
     everything: Annotated[bool, typer.Option("--all", help="List every AF and request.")] = False,
+    as_json: JsonOption = False,
     config: Config = None,
 ) -> None:
     """Say who gains or loses what, how many live resources freeze (-c), and which requests would differ."""
@@ -171,16 +209,19 @@ def diff(
     from nefgate.gateway.policy_tools.workspace import Workspace
     from nefgate.policies.diff import diff
 
-    workspace = Workspace(config, subscribers)
-    before, after = workspace.load(old), workspace.load(new)
-    apis = [name for name, api in workspace.catalogue.apis.items() if not api.to_af]
-    _print(report.changes(diff(before, after, apis), everything=everything))
-    if config and workspace.has_run():
-        _print(["", *_effect_on_resources(config, before, after)])
-    if audit:
-        if audit.exists() and not audit.is_file():
-            fail("the audit log is read twice, so it must be a file and not a pipe")
-        results = replay(audit, before, after, workspace, workspace.audit_key(key_file))
+    if audit and audit.exists() and not audit.is_file():
+        fail("the audit log is read twice, so it must be a file and not a pipe")
+    with _faults_as_json(as_json):
+        workspace = with_any_config(config, lambda found: Workspace(found, subscribers))
+        before, after = workspace.load(old), workspace.load(new)
+        apis = [name for name, api in workspace.catalogue.apis.items() if not api.to_af]
+        groups = diff(before, after, apis)
+        results = replay(audit, before, after, workspace, workspace.audit_key(key_file)) if audit else None
+        if as_json:
+            show_json(report.diff_as_data(groups, results))
+            return
+    _print(report.changes(groups, everything=everything))
+    if results is not None:
         _print(["", *report.replayed(results, everything=everything)])
 
 
@@ -205,7 +246,7 @@ def hash_(
     from nefgate.gateway.policy_tools.workspace import Workspace
     from nefgate.gateway.records.audit import keyed_hash
 
-    if (key := Workspace(config).audit_key(key_file)) is None:
+    if (key := with_any_config(config, Workspace).audit_key(key_file)) is None:
         fail("no audit key: give --key-file, or -c with a gateway that has `audit.key` or has run here")
     try:
         _print([keyed_hash(key, one_ue(ue))])

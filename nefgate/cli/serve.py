@@ -7,7 +7,8 @@ from pathlib import Path
 
 import typer
 
-from nefgate.cli.common import DEFAULT_CONFIG, ConfigOption
+from nefgate.cli.common import DEFAULT_CONFIG, ConfigOption, as_data, show_json
+from nefgate.cli.table import JsonOption
 
 
 def serve(config: ConfigOption = DEFAULT_CONFIG) -> None:
@@ -40,12 +41,15 @@ async def _serve(config: Path) -> bool:
     return True
 
 
-def check(config: ConfigOption = DEFAULT_CONFIG) -> None:
+def check(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) -> None:
     """Load everything without starting, and report each problem with its file and line."""
     from nefgate.gateway.checking import check_all
 
     logging.getLogger("nefgate").setLevel(logging.ERROR)  # or warnings would be shown twice
     errors, warnings = asyncio.run(check_all(config, typer.echo))
+    if as_json:
+        show_json({"ok": not errors, "errors": as_data(errors), "warnings": as_data(warnings)})
+        raise typer.Exit(int(bool(errors)))
     for warning in warnings:
         typer.echo(f"warning: {warning}", err=True)
     for error in errors:

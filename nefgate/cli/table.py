@@ -9,7 +9,7 @@ import typer
 
 from nefgate.files.text import printable
 
-JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 
 
 _MEASURED_ROWS = 1000

@@ -1,4 +1,4 @@
-"""docs/af-developers.md, run as written against `nefgate demo`."""
+"""docs/af-developers.md and af-clients.md, run as written against `nefgate demo`."""
 
 import json
 import os
@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.harness import ROOT, eventually, free_port, need, run_nefgate
+from tests.harness import ROOT, eventually, free_port, launch, need, run_nefgate
 
-GUIDE = (ROOT / "docs/af-developers.md").read_text()
+GUIDE = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("af-clients", "af-developers"))
 ENVIRONMENT = {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
     "no_proxy": "localhost,127.0.0.1",
@@ -20,7 +20,7 @@ ENVIRONMENT = {
 
 
 def code(heading, language="sh"):
-    section = GUIDE.partition(f"# {heading}\n")[2].partition("\n## ")[0]
+    section = GUIDE.partition(f"# {heading}\n")[2].partition("\n## ")[0].partition("\n# For AF")[0]
     blocks = re.findall(rf"^```{language}\n(.*?)^```$", section, re.DOTALL | re.MULTILINE)
     assert blocks
     return "".join(blocks)
@@ -57,46 +57,50 @@ def folder(tmp_path_factory):
     try:
         eventually(lambda: "Ctrl-C" in output.read_text() or demo.poll() is not None, timeout=120)
         assert demo.poll() is None, output.read_text()
-        shell(folder, code("For AF developers"))
+        shell(folder, code("Other clients"))
         yield folder
     finally:
         demo.terminate()
         demo.wait(60)
 
 
-def test_the_command_line_walk(folder):
-    result = shell(folder, code("With `nefgate af`"))
-    assert re.findall(r"^\d{3}(?= )", result.stderr, re.MULTILINE) == ["201", "200"]
-    assert result.stdout.count('"gpsi": "msisdn-15555550101"') == 2
-    assert (folder / "token.txt").read_text().count(".") == 2
-    assert result.stdout.split()[0] not in invokers(folder)
-
-
-def test_moving_a_ue_and_dropping_its_session_reach_the_listener(folder):
+def test_the_guide_from_onboarding_to_offboarding(folder):
     port, output = free_port(), folder / "listener.out"
 
-    def heard(count):
-        eventually(lambda: output.read_text().count("\n") >= 1 + count)
-        return [json.loads(line) for line in output.read_text().splitlines()[1:]]
+    def follow(heading):
+        own_port = f'nefgate() {{ command nefgate "$@" | sed s,:9100/,:{port}/,; }}\n'
+        return shell(folder, own_port + code(heading))
 
-    def script_of(heading):
-        return code(heading).replace(":9100/", f":{port}/")
+    def statuses(result):
+        return re.findall(r"^\d{3}(?= )", result.stderr, re.MULTILINE)
 
+    onboarded = follow("Onboard").stdout
+    invoker = onboarded.split()[0]
+    assert f'"afId": "{invoker}"' in onboarded
     with output.open("w") as file:
-        command = [sys.executable, "-m", "nefgate", "af", "listen", "--port", str(port)]
-        listener = subprocess.Popen(command, stdout=file, stderr=file)
+        listener = launch(
+            "nefgate", "af", "listen", "--port", str(port), cwd=folder, stdout=file, stderr=file
+        )
     try:
-        heard(0)
-        shell(folder, script_of("Get a notification"))
-        report, change = sorted(heard(2), key=lambda each: "targetDnai" in each)
-        assert (change["gpsi"], change["targetDnai"]) == ("msisdn-15555550102", "edge-b")
-        assert report["monitoringEventReports"][0]["locationInfo"]["cellId"] == "00101000002001"
-
-        # Offboarding ends delivery, so it waits for the terminations as a reader would.
-        script, _, last = script_of("The other APIs").rstrip().rpartition("\n")
-        assert '"externalId": "device-2@demo.example"' in shell(folder, script).stdout
-        eventually(lambda: output.read_text().count("SESSION_TERMINATION") == 2)
-        shell(folder, last)
+        eventually(lambda: "Signatures are checked" in output.read_text())
+        called = follow("Make a call")
+        assert statuses(called) == ["201", "200"]
+        assert called.stdout.count('"gpsi": "msisdn-15555550101"') == 2
+        repeated = follow("Repeat a create safely")
+        assert statuses(repeated) == ["201", "201"]
+        assert len(set(re.findall("Location: .*", repeated.stderr))) == 1
+        follow("Get a notification")
+        eventually(lambda: '"targetDnai": "edge-b"' in output.read_text())
+        follow("Verify a notification")
+        assert (folder / "secret.txt").read_text().startswith("whsec_")
+        assert follow("Recover missed notifications").stdout == "0 queued again.\n"
+        follow("Generate a client")
+        assert json.loads((folder / "openapi.json").read_text())["info"]["title"] == "TrafficInfluence"
+        assert (folder / "token.txt").read_text().count(".") == 2
+        shell(folder, "nefgate sandbox drop 10.45.0.2")
+        eventually(lambda: "SESSION_TERMINATION" in output.read_text())
+        follow("Renew and leave")
+        assert invoker not in invokers(folder)
     finally:
         listener.kill()
         listener.wait()

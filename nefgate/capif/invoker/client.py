@@ -1,7 +1,5 @@
 """An onboarded invoker. Synchronous: it serves the command line and the demo, not the request path."""
 
-import json
-import re
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -14,7 +12,7 @@ import httpx
 import jwt
 
 from nefgate.capif.certificates import load_certificate
-from nefgate.capif.invoker import onboarding, renewal
+from nefgate.capif.invoker import onboarding, renewal, self_service
 from nefgate.capif.invoker.errors import InvokerError, OutdatedDiscovery
 from nefgate.capif.invoker.folder import Folder, Record, Token
 from nefgate.capif.invoker.services import DiscoveredApi, locate, services_of
@@ -24,7 +22,6 @@ from nefgate.capif.scope import format_scope, parse_scope
 EXPIRY_MARGIN_SECONDS = 30
 # A gateway refuses with these before it carries out anything, and a new discovery may mend them.
 _OUTDATED = ("CAPIF_NO_SECURITY_CONTEXT", "INSUFFICIENT_SCOPE")
-_OWN_ID = re.compile(rb'"\{(?:afId|scsAsId)\}"')
 
 
 class Invoker:
@@ -85,30 +82,34 @@ class Invoker:
         headers: Mapping[str, str] | None = None,
         **body: Any,
     ) -> httpx.Response:
-        """Call a discovered API by its URL, or by a path that starts with its name and version.
+        """Call a discovered API by its URL or by a path that starts with its name, or `/nefgate/v1/...`.
 
-        `{afId}` and `{scsAsId}` stand for the invoker's id, in the target and as whole values in
+        `{afId}` and `{scsAsId}` stand for this invoker's AF, in the target and as whole values in
         `content`. `body` is httpx's `json` or `content`.
         """
-        if content := body.get("content"):
-            body["content"] = _OWN_ID.sub(lambda _: json.dumps(self.id).encode(), content)
-        target = target.replace("{afId}", self._in_path).replace("{scsAsId}", self._in_path)
+        needs_af_id = self_service.has_placeholder(target, body.get("content"))
 
-        def attempt() -> httpx.Response:
+        def attempt(*, ask_again: bool = False) -> httpx.Response:
             with self.folder.changing() as record:
                 services, url = self._locate(record, target, aef_id, api_root)
-                if (security or ("PKI" if services[0].methods == ("PKI",) else "OAUTH")) == "PKI":
+                if (security or _usual_security(record, services[0], target)) == "PKI":
                     self._negotiate(record, services, "PKI")
                     token = cached = None
                 else:
                     cached = _cached(record, services)
                     token = cached or self._new_token(record, services)
-            response = self._send(method, url, token, headers or {}, body)
+            sent = dict(body)
+            if needs_af_id:
+                af_id = self._af_id(url.partition(services[0].path)[0], token, ask_again)
+                url = self_service.fill_url(url, af_id)
+                if content := body.get("content"):
+                    sent["content"] = self_service.fill_content(content, af_id)
+            response = self._send(method, url, token, headers or {}, sent)
             if response.status_code == 401 and cached:
                 # Nothing was carried out, so trying again is safe. The core may have a new key.
                 with self.folder.changing() as record:
                     token = self._new_token(record, services)
-                response = self._send(method, url, token, headers or {}, body)
+                response = self._send(method, url, token, headers or {}, sent)
             return response
 
         try:
@@ -117,7 +118,20 @@ class Invoker:
             return attempt()
         if response.status_code == 403 and _cause(response) in _OUTDATED and self._finds_other_apis():
             return attempt()
+        if needs_af_id and response.status_code == 403 and _cause(response) == "AF_ID_MISMATCH":
+            return attempt(ask_again=True)  # the operator may have moved this invoker to another AF
         return response
+
+    def _af_id(self, root: str, token: str | None, ask_again: bool) -> str:
+        """Remembered, as asking counts towards the AF's limits. Without an answer, the invoker's id."""
+        if not ask_again and (known := self.folder.read().af_ids.get(root)):
+            return known
+        response = self._send("GET", root + self_service.ME, token, {}, {})
+        af_id = self_service.af_id_in(response) or self.id
+        if response.status_code in (200, 404):
+            with self.folder.changing() as record:
+                record.af_ids[root] = af_id
+        return af_id
 
     def renew(self, certificate: str | None = None) -> datetime:
         """Replace the key and the certificate, and return when the new one expires.
@@ -178,6 +192,8 @@ class Invoker:
         self, record: Record, target: str, aef_id: str | None, root: str | None
     ) -> tuple[list[DiscoveredApi], str]:
         def search() -> tuple[list[DiscoveredApi], str] | None:
+            if self_service.is_own_route(target):
+                return self_service.locate(record, target, aef_id, root)
             return locate(
                 [known for known in record.services if aef_id in (None, known.aef_id)], target, root
             )
@@ -270,6 +286,14 @@ class Invoker:
                 self._aefs[certified] = Transport(self._ca, self._observe, identity, system_too=True)
         credential = {"authorization": f"Bearer {token}"} if token else {}
         return self._aefs[certified].send("call", method, url, headers={**headers, **credential}, **body)
+
+
+def _usual_security(record: Record, service: DiscoveredApi, target: str) -> str:
+    """A self-service route only borrows an API's credential, so it leaves that API's method as it is."""
+    in_force = record.context.get(service.aef_id, {}).get(service.api_id)
+    if in_force and self_service.is_own_route(target):
+        return in_force
+    return "PKI" if service.methods == ("PKI",) else "OAUTH"
 
 
 def _chosen(record: Record, names: Sequence[str], aef_id: str | None) -> list[DiscoveredApi]:

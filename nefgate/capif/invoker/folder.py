@@ -32,6 +32,8 @@ class Record(BaseModel):
     """The security method in force, by AEF id and API id."""
     tokens: dict[str, Token] = {}
     """By scope."""
+    af_ids: dict[str, str] = {}
+    """The `afId` that each gateway has told, by its root URL."""
 
 
 class Renewal(BaseModel):

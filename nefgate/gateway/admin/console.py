@@ -9,7 +9,7 @@ from typing import Any
 import orjson
 from pydantic import ValidationError
 from starlette.requests import Request
-from starlette.responses import Response
+from starlette.responses import RedirectResponse, Response
 from starlette.routing import Route
 
 from nefgate.common.problems import Problem
@@ -69,7 +69,11 @@ def console_routes(
 
         return Route(path, guarded, methods=[method])
 
+    async def home(request: Request) -> Response:
+        return RedirectResponse(PAGE)
+
     return [
+        Route("/", home),
         *(route(path, handler) for path, handler in _static_files().items()),
         route(f"{PAGE}/about", about),
         route(f"{PAGE}/state", state),

@@ -49,15 +49,25 @@ def run_cases(path: Path, workspace: Workspace, policy_path: Path | None = None)
     document = load_yaml(path)
     file = document.validate(CaseFile)
     defaults = file.defaults.model_dump(exclude_unset=True) if file.defaults else {}
-    cases = [case.model_copy(update=defaults | case.model_dump(exclude_unset=True)) for case in file.cases]
-    if nameless := [index for index, case in enumerate(cases) if case.invoker is None]:
-        raise FileError(*(document.fault("`invoker` is required", "cases", index) for index in nameless))
-    policy = workspace.load(policy_path or workspace.policy_path or path.parent / file.policy)
+    cases = [_with_defaults(case, defaults) for case in file.cases]
+    if nameless := [index for index, case in enumerate(cases) if not (case.invoker or case.af)]:
+        raise FileError(
+            *(document.fault("`af` or `invoker` is required", "cases", index) for index in nameless)
+        )
+    # A configuration that was merely found gives way to a policy that the file names, or has beside it.
+    own = path.parent / file.policy
+    prefers_own = "policy" in file.model_fields_set or (own.exists() and not path.parent.samefile("."))
+    policy = workspace.load(policy_path or (None if prefers_own else workspace.policy_path) or own)
     for index, case in enumerate(cases):
         answer = explain(policy, workspace.catalogue, case, workspace.aliases)
         yield Result(
             " ".join(case.name.split()), document.line("cases", index), _failure(case, answer, policy.afs)
         )
+
+
+def _with_defaults(case: Case, defaults: dict[str, Any]) -> Case:
+    nobody = {"af": None, "invoker": None} if case.af or case.invoker else {}  # either replaces both
+    return case.model_copy(update=defaults | nobody | case.model_dump(exclude_unset=True))
 
 
 def _failure(case: Case, answer: dict[str, Any], listed: Container[str]) -> str | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
+from difflib import get_close_matches
 from typing import Any
 
 from pydantic import ValidationError
@@ -39,8 +40,10 @@ def explain(
             for e in error.errors()
         )
         return _invalid(None, "; ".join(faults))
-    if question.invoker is None:
-        return _invalid(None, "invoker: say who asks")
+    try:
+        question = question.model_copy(update={"invoker": _invoker(policy, question)})
+    except ValueError as error:
+        return _invalid(None, str(error))
     trace: list[Check] = []
     notes: list[str] = []
     try:
@@ -89,6 +92,24 @@ def explain(
         ],
         "notes": notes,
     }
+
+
+def _invoker(policy: Policy, question: Question) -> str:
+    if question.af is None:
+        if question.invoker is None:
+            raise ValueError("invoker: say who asks")
+        return question.invoker
+    # Not the default profile's, or a misspelt name would pass every case that expects a refusal.
+    if (af := policy.afs.get(question.af)) is None:
+        close = get_close_matches(question.af, policy.afs, 1)
+        raise ValueError(
+            f"af: the policy has no AF {question.af}" + (f"; did you mean {close[0]}?" if close else "")
+        )
+    if not af.invokers:
+        raise ValueError(f"af: {af.id} has no invokers, so nobody can ask as it")
+    if question.invoker not in (None, *af.invokers):
+        raise ValueError(f"invoker: {question.invoker} is not among the invokers of {af.id}")
+    return question.invoker or af.invokers[0]
 
 
 def _other_names(request: Request, aliases: Aliases | None) -> tuple[list[str], bool]:

@@ -55,7 +55,9 @@ _FACTS = {
 
 class Circumstances(Section):
     invoker: Text | None = None
-    """Who asks."""
+    """Who asks, by an invoker's id."""
+    af: Text | None = None
+    """Who asks, by the AF's name under `afs`. It stands for that AF's first invoker."""
     source: Annotated[str, AfterValidator(_address)] | None = None
     """The address that the request comes from. Default: unknown, which no `sources` list grants."""
     time: Annotated[Instant, AfterValidator(_plausible)] | None = None

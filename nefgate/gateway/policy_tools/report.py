@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import asdict
 from typing import Any
 
 from nefgate.gateway.policy_tools.replay import CHANGED, SAME, UNASKED, UNKNOWN, Replayed
@@ -63,6 +64,21 @@ def replayed(results: Iterable[Replayed], *, everything: bool) -> Iterator[str]:
             if group[0] == outcome:
                 yield f"  {count} x {': '.join(filter(None, group[1:]))}"
                 yield f"      {_some(examples[group], count, everything)}"
+
+
+def diff_as_data(
+    groups: list[tuple[list[str], list[str]]], results: Iterable[Replayed] | None
+) -> dict[str, Any]:
+    """Of the replayed requests, only those that would end differently or cannot be replayed are listed."""
+    data: dict[str, Any] = {"changes": [{"afs": afs, "changes": sentences} for afs, sentences in groups]}
+    if results is not None:
+        totals, listed = dict.fromkeys((CHANGED, UNKNOWN, SAME, UNASKED), 0), []
+        for result in results:
+            totals[result.outcome] += 1
+            if result.outcome in (CHANGED, UNKNOWN):
+                listed.append(asdict(result))
+        data["replay"] = {"totals": totals, "requests": listed}
+    return data
 
 
 def _some(names: list[str], total: int, everything: bool) -> str:
