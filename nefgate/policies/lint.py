@@ -45,7 +45,8 @@ def warnings(
         found.update((rule.name, rule.line, message) for message in _deny_rule_warnings(rule))
     found.update(_blocked_partners(policy, known_apis))
     by_line = sorted((line, place, text) for place, line, text in found)
-    return [Fault(policy.path, line, f"{place}: {text}") for line, place, text in by_line]
+    doubts = [Fault(path, None, doubt) for path, each in policy.lists.items() for doubt in each.index.doubts]
+    return [Fault(policy.path, line, f"{place}: {text}") for line, place, text in by_line] + doubts
 
 
 def _wide_open_default(terms: Terms) -> Iterator[Finding]:

@@ -90,6 +90,11 @@ def test_an_end_mark_empties_a_list_and_then_shows_a_cut(tmp_path):
     assert "half-written" in load(tmp_path, OPT_OUT, "msisdn\n441700000003\n", emptied).stale[0].message
 
 
+def test_check_warns_of_a_column_of_numbers_that_is_not_read(tmp_path):
+    policy = load(tmp_path, OPT_OUT, "msisdn,second line\n491700000001,491700000002\n")
+    assert any('"second line", is ignored' in fault.message for fault in warnings(policy, APIS))
+
+
 def test_either_key_of_an_af_replaces_both_of_its_profile(tmp_path):
     def under(profile, own):
         return load(tmp_path, {"profiles": {"p": profile}, "afs": {"a": AF | own | {"profile": "p"}}}, GPSI)

@@ -59,8 +59,8 @@ class Census:
         self._on_ended = on_ended
         self._counted_for: tuple[Policy, int] | None = None
         self._next_round = 0.0
-        self.frozen: dict[str, int] = {}
-        """By the AF's label."""
+        self.frozen = {DEFAULT_LABEL: 0}
+        """By the AF's label. One is always there, so that a dashboard shows 0 and not "no data"."""
 
     async def run(self) -> None:
         """Every worker calls this each second. One of them goes through the register."""
