@@ -185,6 +185,16 @@ tests:
         expr: &firing count without (alertname, alertstate, severity) (ALERTS{alertname="NefgateCapifDown", alertstate="firing"})
       - {eval_time: 9m, expr: *firing, exp_samples: [{labels: '{instance="a"}', value: 1}]}
 
+  - name: The CAPIF core answers, but its events do not arrive
+    interval: 1m
+    input_series:
+      - {series: 'nefgate_capif_up{instance="a"}', values: 1x20}
+      - {series: 'nefgate_capif_problems{instance="a"}', values: 0x2 1x17}
+    promql_expr_test:
+      - eval_time: 17m
+        expr: &firing count without (alertname, alertstate, severity) (ALERTS{alertname="NefgateCapifImpaired", alertstate="firing"})
+      - {eval_time: 19m, expr: *firing, exp_samples: [{labels: '{instance="a"}', value: 1}]}
+
   - name: The last good CAPIF state runs out
     interval: 1m
     input_series:

@@ -132,6 +132,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot poll the CAPIF core, and learns of no revocations."
           action: Run `nefgate capif status`, and mend the core before `capif.max_stale` runs out.
+      - alert: NefgateCapifImpaired
+        expr: nefgate_capif_problems > 0 and nefgate_capif_up == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot publish, renew its certificates or hear the CAPIF core's events."
+          action: Run `nefgate capif status`, which names the remedy.
       - alert: NefgateCapifStale
         expr: nefgate_capif_stale == 1
         for: 2m

@@ -159,6 +159,8 @@ def _as_text(report: dict[str, Any]) -> str:
         "Error": report["error"],
     }
     for finding in report["findings"][1:]:  # the first is about the core, and shows as the state
+        if finding["ok"] and finding["subject"] == "Certificates":
+            continue  # their expiry is shown above
         remedy = f"\n{'':<21}Remedy: {finding['remedy']}" if finding["remedy"] else ""
         lines[finding["subject"]] = ("" if finding["ok"] else "FAILING: ") + finding["text"] + remedy
     return "\n".join(f"{name + ':':<21}{value}" for name, value in lines.items() if value)

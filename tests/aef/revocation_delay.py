@@ -20,9 +20,9 @@ CONNECTIONS_PER_WORKER = 6
 
 
 def until_all_refuse(connections):
-    """Seconds from now, the end of the call that revoked, until every open connection has had a 403."""
+    """Seconds from now, the end of the call that revoked, until every open connection has been refused."""
     began = time.monotonic()
-    while connections := [af for af in connections if af()[0] != 403]:
+    while connections := [af for af in connections if af()[0] not in (401, 403)]:
         time.sleep(0.02)
     return time.monotonic() - began
 
@@ -31,14 +31,14 @@ def measure(folder, workers, rounds):
     port = free_port()
     # No poll helps, and the core's own call to revoke-authorization cannot verify the gateway.
     gateway = provider(folder, {"embedded": {"port": port}, "poll_interval": 1800}, workers=workers)
-    delays = {"offboarding": [], "invokers revoke": []}
+    delays = {"offboarding": [], "invokers revoke": [], "af renew": []}
     with gateway:
         password = gateway.run("capif", "credentials", "issue", "af").stdout.split()[-1]
         login = {"username": "af", "password": password, "ca": folder / "capif-core/ca.crt"}
         # All first: a revocation blocks the credential.
         invokers = [
             Invoker.onboard(folder / f"af-{number}", f"https://localhost:{port}", **login)
-            for number in range(2 * rounds)
+            for number in range(len(delays) * rounds)
         ]
         for invoker, kind in zip(invokers, list(delays) * rounds, strict=True):
             token = invoker.token([TI])
@@ -46,6 +46,8 @@ def measure(folder, workers, rounds):
             eventually(lambda connections=connections: {af() for af in connections} == {OK})
             if kind == "offboarding":
                 invoker.offboard()
+            elif kind == "af renew":
+                invoker.renew()
             else:
                 assert revoke(gateway, invoker).exit_code == 0
             delays[kind].append(until_all_refuse(connections))

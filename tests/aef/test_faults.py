@@ -1,9 +1,13 @@
 """What the gateway, `nefgate capif` and `nefgate af` make of OpenCAPIF's faults, at the stand-in."""
 
+import asyncio
+
 import pytest
 
 from nefgate.capif.invoker.client import Invoker
 from nefgate.capif.invoker.errors import InvokerError
+from nefgate.gateway.runtime import load_gateway
+from nefgate.gateway.settings import load_settings
 from tests.aef.support import NO_CONTEXT, OK, Af, outcome, provider, status, with_token
 from tests.harness import QOS, TI, Answer, eventually, free_port
 from tests.opencapif import StandInInvoker
@@ -166,3 +170,24 @@ def test_an_af_with_a_wrong_address_is_told_which(core, tmp_path):
         Invoker.onboard(tmp_path / "af", core.url, **login)
     with pytest.raises(InvokerError, match="Use the host name"):
         Invoker.onboard(tmp_path / "af", core.url.replace("localhost", "127.0.0.1"), **login)
+
+
+def test_before_a_registration_the_diagnosis_tries_the_login_and_registers_nothing(core, tmp_path):
+    async def diagnose(**change):
+        gateway = load_gateway(load_settings(provider(tmp_path, core.section(**change)).config_path))
+        await gateway.store.open()
+        try:
+            (finding,) = await gateway.capif.diagnose()
+        finally:
+            await gateway.capif.stop()
+            gateway.store.close()
+        return finding.ok, f"{finding.text} {finding.remedy}"
+
+    for change, ok, words in [
+        ({}, True, "operator can log in"),
+        ({"password": "wrong"}, False, "capif.password"),
+        ({"url": f"https://localhost:{free_port()}"}, False, "check capif.url"),
+    ]:
+        found, text = asyncio.run(diagnose(**change))
+        assert (found, words in text) == (ok, True), text
+    assert {seen.method for seen in core.requests} == {"GET"}

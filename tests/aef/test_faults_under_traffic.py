@@ -91,3 +91,10 @@ def test_a_full_log_is_named_and_spares_other_invokers(core, gateway):
     eventually(lambda: quiet.id in [entry["apiInvokerId"] for entry in core.providers.logs])
     assert [seen.json["apiInvokerId"] for seen in core.seen("POST", "/logs")[attempts:]] == [quiet.id]
     assert busy.id in status(gateway)[1]["Invocation logs"]
+    # This test is the module's last: a new registration has new records.
+    assert (
+        gateway.run("capif", "withdraw", "--yes").returncode
+        == gateway.run("capif", "register").returncode
+        == 0
+    )
+    assert "Invocation logs" not in status(gateway)[1]

@@ -3,6 +3,8 @@
 import shutil
 
 import pytest
+from websockets.exceptions import ConnectionClosed
+from websockets.sync.client import connect
 
 from nefgate.capif.certificates import make_csr, new_key
 from nefgate.capif.invoker.client import Invoker
@@ -10,7 +12,8 @@ from nefgate.capif.invoker.errors import InvokerError
 from nefgate.capif.invoker.onboarding import INVOKERS
 from nefgate.capif.invoker.transport import Transport
 from tests.aef.support import OK, Af, outcome, provider
-from tests.harness import QOS, TI, eventually, free_port
+from tests.harness import QOS, TI, eventually, free_port, influence
+from tests.notifications.support import WEBSOCKET
 
 REPLACED = (401, "CERTIFICATE_REPLACED")
 
@@ -65,6 +68,22 @@ def test_the_old_certificate_and_its_tokens_stop_on_every_open_connection(gatewa
         assert outcome(af.client.post("/aef-security/v1/check-authentication", json=body)) == REPLACED
     with pytest.raises(InvokerError, match="has been replaced"):
         leaked.renew()
+
+
+def test_a_websocket_of_the_old_key_is_closed_and_its_subscription_stays(gateway, invoker, leaked):
+    body = influence(notificationDestination="http://127.0.0.1:1/", **WEBSOCKET)
+    resource = invoker.call("POST", f"/{TI}/v1/{{afId}}/subscriptions", json=body).json()
+    url, headers = (
+        resource["websockNotifConfig"]["websocketUri"],
+        {"authorization": f"Bearer {leaked.token([TI])}"},
+    )
+    with connect(
+        url, ssl=gateway.websocket_tls(), additional_headers=headers, proxy=None, open_timeout=30
+    ) as socket:
+        invoker.renew()
+        with pytest.raises(ConnectionClosed, match="CERTIFICATE_REPLACED"):
+            socket.recv(30)
+    assert invoker.call("DELETE", resource["self"]).status_code == 204
 
 
 def test_the_gateway_refuses_at_once_and_a_call_to_it_completes_the_renewal(

@@ -48,6 +48,10 @@ class Diagnosis:
         try:
             listing = await publishing.published(self._link.client)
         except CcfError as error:
+            if self._settings.embedded and "cannot connect" in error.message:
+                return [
+                    Finding(CORE, False, error.message, "start the gateway, which runs the embedded core")
+                ]
             return [_failure(CORE, disowned(error))]
         return [
             Finding(CORE, True, f"{self._link.client.url} knows the AEF {self._link.aef_id}"),
@@ -129,7 +133,7 @@ class Diagnosis:
     async def _logs(self) -> str:
         if not self._settings.logging_api:
             return "off"
-        if full := await full_logs.read(self._store):
+        if full := await full_logs.read(self._store, self._link.aef_id):
             raise CcfError(f"the core's record is full for {_some(full)}", remedy=full_logs.REMEDY)
         return "no invoker's record is known to be full"
 

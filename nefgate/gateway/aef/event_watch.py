@@ -7,6 +7,7 @@ publishes one API again, unchanged, and listens for the SERVICE_API_UPDATE that 
 import logging
 import time
 from pathlib import Path
+from typing import Any
 
 from nefgate.capif.errors import CcfError
 from nefgate.capif.provider import publishing
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 GRACE_SECONDS = 3
 QUIET_SECONDS = 3600
 RETEST_SECONDS = 300
+_MAX_ARRIVALS = 100
 
 
 class EventWatch:
@@ -45,17 +47,27 @@ class EventWatch:
         self._subscribed_as = ""
         self._subscribed_at = 0.0
         self._renew_at = 0.0
-        self._heard = 0.0
-        self._heard_saved = 0.0
+        self._arrivals: dict[str | None, float] = {}
+        """Not yet saved: when an event last came, by the subscription that it names."""
         self._warned = False
 
-    def event_arrived(self) -> None:
-        self._heard = time.time()
+    def event_arrived(self, notification: Any = None) -> None:
+        named = notification.get("subscriptionId") if isinstance(notification, dict) else None
+        if len(self._arrivals) < _MAX_ARRIVALS:
+            self._arrivals[named if isinstance(named, str) else None] = time.time()
 
     async def save_arrival(self) -> None:
-        if (heard := self._heard) != self._heard_saved:
-            await self._write(heard=heard, awaited_since=0.0)
-            self._heard_saved = heard
+        """A subscription that a forgotten registration left at the core proves nothing about ours."""
+        if not self._arrivals:
+            return
+        ours = await events.subscription_id(self._store, self._link.aef_id, self.root)
+        arrivals, self._arrivals = self._arrivals, {}
+        if heard := max(arrivals.get(ours, 0.0), arrivals.get(None, 0.0)):
+            try:
+                await self._write(heard=heard, awaited_since=0.0)
+            except BaseException:  # also a shutdown's cancellation, after which `stop` saves again
+                self._arrivals.setdefault(ours, heard)
+                raise
 
     async def share(self) -> None:
         """Save that an event came, and read what other workers have saved."""

@@ -50,6 +50,11 @@ async def keep_subscribed(
             await store.put(KEY, ours)
 
 
+async def subscription_id(store: Store, aef_id: str, root: str) -> str | None:
+    entry = (await store.get(KEY) or {}).get(root)
+    return entry["id"] if entry and entry["aef"] == aef_id else None
+
+
 async def is_kept(store: Store, aef_id: str, root: str) -> bool:
     """Whether a gateway has lately renewed a subscription for this address."""
     entry = (await store.get(KEY) or {}).get(root)

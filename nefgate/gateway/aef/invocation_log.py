@@ -69,13 +69,13 @@ class Invocation(NamedTuple):
 
 
 class InvocationLog:
-    """`note_full` is told when the core's record of an invoker is found full, and when it has room again."""
+    """`note_full` is told an AEF, an invoker, and whether the core's record of the two is full."""
 
     def __init__(
         self,
         link: CcfLink,
         capacity: int = CAPACITY,
-        note_full: Callable[[str, bool], Awaitable[None]] | None = None,
+        note_full: Callable[[str, str, bool], Awaitable[None]] | None = None,
     ) -> None:
         self.waiting = 0
         self._link = link
@@ -164,7 +164,7 @@ class InvocationLog:
             self._full_until[invoker] = time.monotonic() + FULL_RETRY_SECONDS
         if self._note_full:
             with suppress(StoreError):  # the store has logged it
-                await self._note_full(invoker, full)
+                await self._note_full(self._link.aef_id, invoker, full)
 
     async def drain(self) -> None:
         try:
