@@ -301,3 +301,19 @@ tests:
               summary: 3 notifications were given up.
               action: List them with `nefgate notifications list`, then `retry` or `drop` them.
       - {eval_time: 3m, alertname: NefgateNotificationsGivenUp}
+
+  - name: Resources stay frozen, as two nodes see it, and are then ended
+    interval: 1m
+    input_series:
+      - {series: 'nefgate_resources_frozen{instance="a", af="video-co"}', values: 0 3x12 0}
+      - {series: 'nefgate_resources_frozen{instance="b", af="video-co"}', values: 0 3x12 0}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: NefgateResourcesFrozen}
+      - eval_time: 12m
+        alertname: NefgateResourcesFrozen
+        exp_alerts:
+          - exp_labels: {severity: warning, af: video-co}
+            exp_annotations:
+              summary: 3 resources of video-co are frozen, and may still act in the network.
+              action: See why with `nefgate resources list --forbidden`, then mend the policy or `end` them.
+      - {eval_time: 14m, alertname: NefgateResourcesFrozen}

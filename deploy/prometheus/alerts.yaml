@@ -218,3 +218,10 @@ groups:
         annotations:
           summary: "{{ $value }} notifications were given up."
           action: List them with `nefgate notifications list`, then `retry` or `drop` them.
+      - alert: NefgateResourcesFrozen
+        expr: max by (af) (nefgate_resources_frozen) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} resources of {{ $labels.af }} are frozen, and may still act in the network."
+          action: See why with `nefgate resources list --forbidden`, then mend the policy or `end` them.
