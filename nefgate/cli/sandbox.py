@@ -84,14 +84,18 @@ def _ask(directory: Path, what: str, body: dict[str, Any] | None = None) -> Any:
     described = directory / "demo.json"
     try:
         url = json.loads(described.read_bytes())["sandbox_url"]
+    except PermissionError:
+        fail(f"{described} may be read only by the user who runs the demo.")
     except (OSError, ValueError, KeyError, TypeError):
         fail(f"{described} describes no demo. Start one with `nefgate demo`, or name its folder with --dir.")
     try:
         method = "POST" if body else "GET"
         reply = httpx.request(method, f"{url}/sandbox/{what}", json=body, timeout=60, trust_env=False)
         answer = reply.json()
-    except (httpx.HTTPError, ValueError):
-        fail(f"The simulator at {url} does not answer. Is `nefgate demo --dir {directory}` running?")
+    except (httpx.HTTPError, ValueError) as error:
+        fail(
+            f"The simulator at {url} does not answer ({error}). Is `nefgate demo --dir {directory}` running?"
+        )
     if reply.is_error:
         fail(str(answer.get("detail")))
     return answer

@@ -55,7 +55,7 @@ async def check_all(
     if faults:
         return faults, []
     warnings = [*gateway.policies.warnings(), *gateway.backends.warnings()]
-    warnings += stored_faults.state_warnings(settings.state)
+    warnings += [*stored_faults.state_warnings(settings.state), *stored_faults.lost_state(settings)]
     warnings += (
         Fault(settings.tls.cert, None, text) for text in misfits(gateway.tls.certificate, settings.api_root)
     )

@@ -14,7 +14,7 @@ from prometheus_client import Gauge
 from starlette.types import ASGIApp
 
 from nefgate.common.background import Background
-from nefgate.files.errors import FileError, SettingError
+from nefgate.files.errors import Fault, FileError, SettingError
 from nefgate.gateway.aef.embedded import host_ccf
 from nefgate.gateway.runtime import Gateway, load_gateway
 from nefgate.gateway.server.listener import Listener
@@ -25,6 +25,7 @@ from nefgate.gateway.server.tls import ServerTls
 from nefgate.gateway.service import StartError
 from nefgate.gateway.settings import Settings
 from nefgate.gateway.state.store import StoreError
+from nefgate.gateway.stored_faults import lost_state
 
 log = logging.getLogger(__name__)
 
@@ -62,6 +63,8 @@ class Worker:
         if alone:
             await self._listen(stack, admin, "admin")
         stack.callback(gateway.store.close)
+        for fault in await asyncio.to_thread(list[Fault], lost_state(settings)):
+            log.warning("%s", fault)
         await gateway.store.open()
         stack.push_async_callback(gateway.store.retries.stop)
         if gateway.ccf:

@@ -149,6 +149,13 @@ def test_an_issuer_that_fails_lets_nobody_in(gateway, issuers, answer, reason):
     assert not any(secret in gateway.stderr for secret in (token, "s3cret"))
 
 
+def test_a_token_that_upsets_the_issuer_stops_no_other(gateway, issuers):
+    issuers.opaque["ory_at_next"], issuers.broken = claims_of("Hydra", issuers, active=True), Answer(400)
+    assert call(gateway, "ory_at_odd", source="192.0.2.50") == "ISSUER_UNAVAILABLE"
+    issuers.broken = None
+    assert call(gateway, "ory_at_next", source="192.0.2.51") == 200
+
+
 def test_a_flood_of_false_tokens_reaches_neither_the_issuer_nor_other_callers(gateway, issuers):
     for name in ("known", "new"):
         issuers.opaque[f"ory_at_{name}"] = claims_of("Hydra", issuers, active=True)

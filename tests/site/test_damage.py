@@ -105,6 +105,20 @@ def test_deleted_counters_and_core_keys_are_announced(gateway):
         gateway.kill()
 
 
+def test_a_lost_state_folder_and_a_broken_peer_ca_are_announced(gateway):
+    shutil.rmtree(gateway.directory / "state")
+    assert "state: holds no store, although" in gateway.run("check").stderr
+    gateway.config["capif"]["embedded"]["peer_ca"] = gateway.write("peers.crt", gateway.ca.read_text())
+    try:
+        gateway.start()
+        eventually(lambda: "state: holds no store, although" in gateway.stderr)
+        gateway.write("peers.crt", "broken")
+        eventually(lambda: "peers.crt: cannot be used for TLS" in gateway.stderr)
+    finally:
+        gateway.kill()
+        del gateway.config["capif"]["embedded"]["peer_ca"]
+
+
 def test_a_crash_in_the_first_start_and_counters_without_a_seal_are_no_damage(tmp_path):
     (tmp_path / "state").mkdir()
     for name in (STORE, f"{STORE}-unfinished"):

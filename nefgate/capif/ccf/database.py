@@ -19,6 +19,8 @@ from nefgate.common.sqlite_damage import find_damage, making
 Result = TypeVar("Result")
 
 FILE_NAME = "core.db"
+SIGN_OF_USE = "core-client.crt"
+"""A file that is made when the core first serves, after its database."""
 LOCK_SECONDS = 10
 SCHEMA_VERSIONS = ("0001",)
 """Oldest first. Listed here so that a start with nothing to migrate need not import Alembic."""
@@ -27,7 +29,7 @@ SCHEMA_VERSIONS = ("0001",)
 def find_problem(path: Path) -> str | None:
     """Why the database must not be opened and what to do, in words that follow its name."""
     try:
-        damage = find_damage(path, SCHEMA_VERSIONS, [path.with_name("core-client.crt")])
+        damage = find_damage(path, SCHEMA_VERSIONS, [path.with_name(SIGN_OF_USE)])
     except schemas.NewerSchemaError as error:
         return f"{error}. Upgrade nefgate, or restore a backup of the folder."
     advice = "Restore a backup, or move the folder aside to start a new core, at which all must onboard again"

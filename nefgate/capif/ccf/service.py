@@ -18,6 +18,7 @@ from nefgate.capif.ccf.settings import CcfSettings
 from nefgate.capif.certificates import CertificateError
 from nefgate.capif.errors import CcfError
 from nefgate.common import tls
+from nefgate.files.errors import Fault, FileError
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +66,16 @@ class Ccf:
         if caller.role == INVOKER:
             for watcher in self._invoker_watchers:
                 watcher(caller.id)
+
+    async def reload(self) -> None:
+        """Trust `peer_ca` as it is now. Raises `FileError`, and then changes nothing."""
+        if not (self._tasks and (path := self.settings.peer_ca)):
+            return
+        try:
+            await asyncio.to_thread(tls.client_context, path)
+        except OSError as error:
+            raise FileError(Fault(path, None, f"cannot be used for TLS: {error}")) from None
+        self._delivery.renew_certificate()
 
     async def onboarding_token(self, role: str) -> str:
         """For the process that holds the core, which needs no credential."""

@@ -94,6 +94,8 @@ def mdn(cell: str) -> str:
 
 
 def gpsi(cell: str) -> str:
+    if "@" not in cell and re.search(r"[^\W\d]", re.sub("(?i)msisdn-|tel:|e[+]", "", tidy(cell))):
+        raise CellError("is neither a phone number nor of the form name@domain")
     return external_id(cell) if "@" in cell else msisdn(cell)
 
 

@@ -174,9 +174,12 @@ class CapifProvider(Service):
         await self.link.close()
 
     def watched(self) -> Sequence[Path]:
-        return [self.settings.ca] if self.settings.ca else []
+        peer_ca = self._embedded.settings.peer_ca if self._embedded else None
+        return [path for path in (self.settings.ca, peer_ca) if path]
 
     async def reload(self) -> None:
+        if self._embedded:
+            await self._embedded.reload()
         endpoint = await asyncio.to_thread(self._read_endpoint)
         if endpoint != self.link.endpoint:
             self.link.endpoint = endpoint

@@ -27,7 +27,7 @@ events = Events(__name__)
 AT_ONCE = 8
 REMEMBERED = 20_000
 PAUSE_SECONDS = 1
-"""After a failure, the issuer is left alone for this long."""
+"""How long the issuer is left alone after it failed on a token that was good."""
 _TOKEN = re.compile(r"[!-~]{1,16384}")
 
 LOOKUPS = Counter(
@@ -110,7 +110,10 @@ class Introspector:
                 answer = await self._ask(token)
         except (FetchError, TimeoutError) as error:
             _FAILED.inc()
-            self._failed, self._error = time.monotonic(), str(error) or "no answer in time"
+            self._error = str(error) or "no answer in time"
+            # A stranger could pick a token that the issuer fails on. The budget bounds those.
+            if self._once_good.get(digest):
+                self._failed = time.monotonic()
             events.warning("cannot introspect tokens at %s: %s", self.name, self._error)
             return False
         self._error = None

@@ -9,7 +9,7 @@ _NARROW = {"www-authenticate": 'Bearer realm="nefgate", error="insufficient_scop
 
 
 def missing() -> Problem:
-    detail = "Send an access token in the header Authorization: Bearer <token>."
+    detail = "Send an access token in the Authorization header, after the word Bearer."
     return Problem(401, "CREDENTIAL_MISSING", detail, headers=CHALLENGE)
 
 
