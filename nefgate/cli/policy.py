@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from nefgate.cli.common import as_data, fail, show_json, with_any_config
+from nefgate.cli.common import DEFAULT_CONFIG, as_data, fail, show_json, with_any_config
 from nefgate.cli.table import JsonOption
 from nefgate.common.problems import Problem
 from nefgate.files.errors import FileError
@@ -216,11 +216,15 @@ def diff(
         before, after = workspace.load(old), workspace.load(new)
         apis = [name for name, api in workspace.catalogue.apis.items() if not api.to_af]
         groups = diff(before, after, apis)
+        has_resources = workspace.config_path is not None and workspace.has_run()
+        effect = _effect_on_resources(config or DEFAULT_CONFIG, before, after) if has_resources else []
         results = replay(audit, before, after, workspace, workspace.audit_key(key_file)) if audit else None
         if as_json:
-            show_json(report.diff_as_data(groups, results))
+            show_json(report.diff_as_data(groups, results) | {"resources": effect})
             return
     _print(report.changes(groups, everything=everything))
+    if effect:
+        _print(["", *effect])
     if results is not None:
         _print(["", *report.replayed(results, everything=everything)])
 

@@ -133,7 +133,8 @@ def test_the_commands_from_an_example_to_a_resent_notification(demo, tmp_path):
         listener.wait()
 
 
-def test_an_offboarded_invoker_is_refused(demo, tmp_path):
+@pytest.mark.parametrize("how", ["offboarded", "revoked"])
+def test_an_invoker_that_capif_has_let_go_is_refused(demo, tmp_path, how):
     invoker = demo.onboard(tmp_path / "af")
     headers = {"authorization": f"Bearer {invoker.token([TI])}"}
     tls = ssl.create_default_context(cafile=demo.summary["ca"])
@@ -141,7 +142,11 @@ def test_an_offboarded_invoker_is_refused(demo, tmp_path):
         base_url=demo.summary["api_root"], verify=tls, headers=headers, trust_env=False
     ) as client:
         assert client.get(f"{ME}/webhook-secret").status_code == 200
-        invoker.offboard()
+        if how == "offboarded":
+            invoker.offboard()
+        else:
+            revoked = run_nefgate("capif", "invokers", "revoke", invoker.id, cwd=demo.directory)
+            assert revoked.returncode == 0, revoked.stderr
         eventually(lambda: client.get(f"{ME}/webhook-secret").status_code in (401, 403), interval=0.2)
 
 

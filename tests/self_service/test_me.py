@@ -3,7 +3,7 @@
 import pytest
 
 from tests.harness import QOS, TI, Gateway, eventually, influence
-from tests.self_service.support import DENIED, ME, outcome
+from tests.self_service.support import DENIED, ME, changed_policy, outcome
 
 ROUTES = [
     ("GET", ME),
@@ -48,6 +48,16 @@ def test_me_says_what_is_left_of_each_limit(site):
     assert 0 < before["quota"]["resetSeconds"] <= 86400
     assert (after["subscriptions"]["limit"], after["subscriptions"]["remaining"]) == (3, 2)
     assert (after["perUe"]["rate"], after["perUe"]["remaining"]) == ("7/hour", None)
+
+
+def test_a_list_from_a_file_is_not_shown(site):
+    site.write("customers.csv", "msisdn\n441700000003\n")
+    with changed_policy(site, ues=["10.70.0.0/16"], ues_from="customers.csv"):
+        reply = site.af.get(ME)
+        refused = site.af.post(f"/{TI}/v1/video-co/subscriptions", json=influence())
+    assert (reply.json()["ues"], reply.json()["moreUes"]) == (["10.70.0.0/16"], True)
+    assert refused.json()["allowed"] == ["10.70.0.0/16"]
+    assert "customers" not in reply.text + refused.text
 
 
 def test_an_af_with_pseudonyms_reads_no_real_name(site):

@@ -42,6 +42,7 @@ class _StateKeys(_Excerpt):
 
 class Workspace:
     def __init__(self, config: Path | None = None, subscribers: Path | None = None) -> None:
+        self.config_path = config
         self._config = load_yaml(config) if config else None
         self._sheets = [(subscribers, "subscribers")] if subscribers else []
         self.policy_path: Path | None = None
