@@ -6,11 +6,11 @@ from nefgate.gateway.validation import formats as f
 from nefgate.gateway.validation.deviations import Deviation
 from nefgate.gateway.validation.models import common as c
 from nefgate.gateway.validation.models.areas import POSTAL_ADDRESS, SHAPE
-from nefgate.gateway.validation.shapes import List, Number, Object, Report, Reported, each, one_of
+from nefgate.gateway.validation.shapes import List, Map, Number, Object, Report, Reported, each, one_of
 
 _TARGETS = ("gpsi", "ipv4Addr", "ipv6Addr", "macAddr", "externalGroupId", "externalGroupIds")
 _one_target = one_of(*_TARGETS, "anyUeInd")
-_one_traffic = one_of("afAppId", "trafficFilters", "ethTrafficFilters")
+_one_traffic = one_of("afAppId", "trafficFilters", "ethTrafficFilters", "trafficDataSets")
 
 
 def _target(value: dict[str, Any], report: Report) -> None:
@@ -84,6 +84,18 @@ _CORRELATION = Object(
     nullable=["comEasIpv4Addr", "comEasIpv6Addr", "fqdnRange", "notifUri", "notifCorrId"],
 )
 
+_DATA_SET = Object(
+    {
+        "setId": f.NAME,
+        "trafficFilters": c.IP_FLOWS,
+        "ethTrafficFilters": List(c.ETHERNET_FLOW),
+        "trafficRoutes": List(_ROUTE),
+    },
+    one_of("trafficFilters", "ethTrafficFilters"),
+    required=["setId", "trafficRoutes"],
+    partial=True,
+)
+
 SUBSCRIPTION = Object(
     {
         **c.NOTIFYING,
@@ -103,6 +115,7 @@ SUBSCRIPTION = Object(
         "trafficFilters": c.IP_FLOWS,
         "ethTrafficFilters": List(c.ETHERNET_FLOW),
         "trafficRoutes": List(_ROUTE),
+        "trafficDataSets": Map(_DATA_SET, key_member="setId"),
         "tempValidities": List(Object(each(f.TIME, "startTime stopTime")), 0),
         "geoAreas": List(Object({"civicAddress": POSTAL_ADDRESS, "shapes": SHAPE})),
         "easIpReplaceInfos": List(Object(each(_SERVER, "source target"), required=["source", "target"])),
