@@ -31,7 +31,7 @@ def gpsi(value: Any) -> str:
             return msisdn(rest)
         if form == "extid":
             return external_id(rest)
-    raise ValueError("must be a GPSI: msisdn-<5 to 15 digits> or extid-<local>@<domain>")
+    raise ValueError("must be a GPSI: msisdn- and 5 to 15 digits, or such as extid-device@example.com")
 
 
 def msisdn(value: Any) -> str:
@@ -43,7 +43,7 @@ def msisdn(value: Any) -> str:
 def external_id(value: Any) -> str:
     # With a prefix of its own, a backend that strips it would serve another UE than the one checked.
     if not _fits(_LOCAL_AT_DOMAIN, value) or value.startswith(("extid-", "msisdn-")):
-        raise ValueError("an external identifier must be a string of the form <local>@<domain>")
+        raise ValueError("an external identifier must be a string such as device@example.com")
     return f"extid-{value}"
 
 
@@ -51,7 +51,7 @@ def group(value: Any) -> str:
     """3GPP has two types for this, with and without the prefix, under the same member names."""
     bare = value.removeprefix("extgroupid-") if type(value) is str else ""
     if not _fits(_LOCAL_AT_DOMAIN, bare) or bare.startswith("extgroupid-"):
-        raise ValueError("an external group identifier must be a string of the form <local>@<domain>")
+        raise ValueError("an external group identifier must be a string such as fleet@example.com")
     return f"extgroupid-{bare}"
 
 

@@ -3,12 +3,15 @@
 import re
 from typing import Any
 
+from nefgate.common.events import Events
 from nefgate.gateway.catalogue.identifiers import INTERNAL
 from nefgate.gateway.catalogue.roles import UE_FORMS, Role
 from nefgate.gateway.catalogue.sites import sibling
 from nefgate.gateway.concealment.scanner import CONCEALED
 from nefgate.gateway.concealment.view import View
 from nefgate.policies.request import Kind
+
+events = Events(__name__)
 
 # These APIs have the members `msisdn` and `externalId`, where the others have `gpsi`.
 _APIS_WITHOUT_GPSI = frozenset(
@@ -51,6 +54,7 @@ async def map_internal(view: View, owner: dict[str, Any], value: Any) -> None:
             text = f"imsi-{text}"
         if not (isinstance(text, str) and INTERNAL.fullmatch(text)):
             CONCEALED.labels("internal_id", "removed").inc()
+            events.info("a member for internal ids in %s holds none, and was left out", view.api)
         elif external := await view.external_id_of(text, "extid-" if view.api == "3gpp-ueid" else ""):
             if external.startswith("extgroupid-"):
                 member, external = "externalGroupId", _without_prefix(external)
@@ -77,6 +81,7 @@ async def external_for(view: View, role: Role, item: Any) -> str | None:
             return await view.shown(external)
     if not INTERNAL.fullmatch(text):
         CONCEALED.labels("external_id", "removed").inc()
+        events.warning("an identifier in a document of %s is malformed, and was left out", view.api)
         return None
     external = await view.external_id_of(text, _PREFIXES.get(role.name, ""))
     if not external:

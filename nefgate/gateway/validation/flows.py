@@ -12,7 +12,10 @@ _END = r"(any|assigned|[0-9A-Fa-f:.]{2,45}(?:/[0-9]{1,3})?)(?: +([0-9][0-9,-]{0,
 _RULE = re.compile(rf" *permit +(?:in|out) +(ip|[0-9]{{1,3}}|tcp|udp|icmp) +from +{_END} +to +{_END} *")
 _JOINT = re.compile(r", *(?=permit )")
 _PROTOCOLS = {"icmp": "1", "tcp": "6", "udp": "17"}
-_FORM = "must have the form: permit in|out ip|<protocol number> from <address> [ports] to <address> [ports]"
+_FORM = (
+    "must have the form of: permit out 17 from 192.0.2.1 443 to 10.45.0.2 (the direction is in or out,"
+    " the protocol is ip or a number, and ports are optional)"
+)
 
 
 def _rule(value: str, report: Report) -> str:
