@@ -10,7 +10,7 @@ tls: {cert: server.crt, key: server.key}
 
 # /metrics, /healthz, /readyz and the console.
 admin: {host: 127.0.0.1, port: 9464}
-# Backends send their notifications here, in plain HTTP. Add `url` if they reach it by another address.
+# Backends send their notifications here. Add `tls` for HTTPS, and `url` if they use another address.
 internal: {host: 127.0.0.1, port: 8081}
 
 # A token's scope must name this id and the API, as in 3gpp#aef-1:3gpp-traffic-influence.

@@ -58,7 +58,8 @@ class CoreExamination:
         for found in await asyncio.gather(*map(self._examine_service, network.services.values())):
             findings += found
         dialect = network.options.dialect
-        return [*findings, judge_dialect(f"{self._label}, dialect", self._section, dialect, self._replies)]
+        # First, because a wrong dialect causes other failures.
+        return [judge_dialect(f"{self._label}, dialect", self._section, dialect, self._replies), *findings]
 
     async def _examine_nrf(self, nrf: NrfClient, has_id: bool) -> Finding:
         subject, settings, keys = f"{self._label}, NRF", nrf.settings, f"{self._section}.nrf"

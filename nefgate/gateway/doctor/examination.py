@@ -1,9 +1,10 @@
 """Every peer of one configuration, tried at the same time."""
 
 import asyncio
-from collections.abc import Awaitable, Iterator
+from collections.abc import Awaitable, Iterable, Iterator
 from pathlib import Path
 
+from nefgate.files.errors import Fault, FileError
 from nefgate.gateway.aef.health import Finding
 from nefgate.gateway.aef.service import CapifProvider
 from nefgate.gateway.backends.core.backend import CoreBackend
@@ -17,19 +18,24 @@ from nefgate.gateway.identities.udm import UdmResolver
 from nefgate.gateway.runtime import Gateway, load_gateway
 from nefgate.gateway.settings import load_settings
 from nefgate.gateway.state.store import StoreError
+from nefgate.gateway.stored_faults import state_errors
 
 CONFIGURATION = "Configuration"
 
 
 async def examine(path: Path) -> list[Finding]:
     errors, warnings = await check_all(path)
-    if errors:
-        remedy = "correct it; no peer is tried until the files load"
-        return [Finding(CONFIGURATION, False, str(error), remedy) for error in errors]
-    noted = f", with {len(warnings)} warning(s) that `nefgate check` shows" if warnings else ""
-    gateway = load_gateway(load_settings(path))
     try:
-        store, contents = await examine_store(gateway.store)
+        gateway = load_gateway(load_settings(path))
+    except FileError as error:
+        return _misconfigured(errors or error.faults)
+    try:
+        # `check` counts a damaged store as an error, but that need not keep us from the other peers.
+        damage = list(state_errors(gateway.settings.state))
+        if others := [error for error in errors if error not in damage]:
+            return _misconfigured(others)
+        store, contents = await examine_store(gateway.store, damage)
+        noted = f", with {len(warnings)} warning(s) that `nefgate check` shows" if warnings else ""
         findings = [Finding(CONFIGURATION, True, f"{path} loads{noted}"), store]
         for found in await asyncio.gather(*_peers(gateway, contents)):
             findings += found
@@ -41,6 +47,11 @@ async def examine(path: Path) -> list[Finding]:
     finally:
         await gateway.credentials.stop()
         gateway.store.close()
+
+
+def _misconfigured(errors: Iterable[Fault]) -> list[Finding]:
+    remedy = "correct it; no peer is tried until the files load"
+    return [Finding(CONFIGURATION, False, str(error), remedy) for error in errors]
 
 
 def _peers(gateway: Gateway, contents: Contents) -> Iterator[Awaitable[list[Finding]]]:

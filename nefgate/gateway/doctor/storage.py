@@ -2,12 +2,14 @@
 
 import asyncio
 import os
+from collections.abc import Sequence
 from enum import Enum, auto
 from pathlib import Path
 
 from sqlalchemy import Connection, exc, inspect
 
 from nefgate.common import schemas
+from nefgate.files.errors import Fault
 from nefgate.gateway.aef.health import Finding
 from nefgate.gateway.limits.counters import UnavailableError
 from nefgate.gateway.limits.settings import LimiterSettings
@@ -23,8 +25,11 @@ class Contents(Enum):
     UNKNOWN = auto()
 
 
-async def examine_store(store: Store) -> tuple[Finding, Contents]:
-    """Never calls `store.open`, which would make or migrate it."""
+async def examine_store(store: Store, damage: Sequence[Fault]) -> tuple[Finding, Contents]:
+    """Never calls `store.open`, which would make or migrate it. `damage` is what `check` found."""
+    if damage:
+        remedy = "upgrade nefgate if a newer one wrote it, or else run `nefgate restore`"
+        return Finding(STORE, False, "; ".join(map(str, damage)), remedy), Contents.UNKNOWN
     if store.postgresql:
         name, remedy = (
             "PostgreSQL",
