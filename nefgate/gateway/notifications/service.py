@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from starlette.routing import BaseRoute
 
 from nefgate.common.background import Background
+from nefgate.common.events import Events
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 from nefgate.files.errors import SettingError
@@ -52,6 +53,7 @@ from nefgate.gateway.state.store import Store
 from nefgate.policies.request import Kind
 
 log = logging.getLogger(__name__)
+events = Events(__name__)
 
 
 class Notifications(Service):
@@ -236,6 +238,9 @@ class Notifications(Service):
                 return await intake.to_af(api, unquote(af), copy)
             return await intake.notify(intake.callback(url), copy)
         except Problem as problem:
+            events.warning(
+                "a notification from a backend was refused with %d %s", problem.status, problem.cause
+            )
             reply = Reply.from_problem(problem)
             reply.document = problem.document()
             return reply

@@ -105,6 +105,8 @@ class Influence(SessionProcedure):
         target = one_of(document, _TARGETS)
         if call.method == "PATCH" and "easRedisInd" not in call.document:
             document.pop("easRedisInd", None)  # it holds for one request (TS 29.522 5.4.3.3.2)
+        if pick(document, "trafficFilters", "ethTrafficFilters"):
+            document.pop("afAppId", None)  # lenient mode lets both through, and the core takes only one
         self._check_request(document, target)
         path_changes.check_request(document)
         areas = tracking_areas(document, self.options.areas)
