@@ -431,3 +431,9 @@ def test_concurrent_patches_lose_nothing(rig):
         } == {200}
     for document in (rig.af.get(created["self"]).json(), rig.only("influence")):
         assert all(change.items() <= document.items() for change in changes)
+
+
+def test_filters_beside_an_application_id_decide_which_traffic_is_routed(rig):
+    created = rig.create(TI, routing(gpsi=GPSI, trafficFilters=[FLOW]))
+    assert rig.only("influence") == routing(supi=ONE.supi, afAppId=None, trafficFilters=[FLOW])
+    assert "afAppId" not in created
