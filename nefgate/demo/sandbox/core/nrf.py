@@ -96,11 +96,13 @@ def profile_of(world: World, nf_type: str) -> Json:
         }
         for name, version in _SERVICES[nf_type].items()
     ]
-    listed = (
+    listed: Json = (
         {"nfServiceList": {one["serviceName"]: one for one in services}}
         if world.open5gs
         else {"nfServices": services}
     )
+    if world.free5gc and nf_type == "UDR":
+        listed |= {"udrInfo": {"supportedDataSets": ["SUBSCRIPTION"]}}  # although it holds all the others
     return {
         "nfInstanceId": world.pcf.instance
         if nf_type == "PCF"

@@ -48,6 +48,8 @@ class Dialect:
     binding_names_subscriber: bool = True
 
     # UDR
+    lists_data_sets: bool = True
+    """Whether its profile in the NRF names all the data sets that it holds."""
     put_merges: bool = False
     """Whether a PUT keeps the members that the new document lacks."""
     routes_by_type_of_service: bool = True
@@ -170,6 +172,7 @@ DIALECTS = {
         http1_functions=frozenset({"bsf"}),
         translates_groups=False,
         names_gpsis=False,
+        lists_data_sets=False,  # it names only SUBSCRIPTION
         put_merges=True,
         routes_by_type_of_service=False,
         notifies_with_token=False,

@@ -73,7 +73,7 @@ class NfClient:
     def __init__(self, name: str, peer: Peer, dialect: Dialect, scp: Scp | None = None) -> None:
         self.name = name
         self.healthy = True
-        self._dialect = dialect
+        self.dialect = dialect
         self.requester_type = dialect.requester_type
         self.scp_url = None
         self.section = name
@@ -161,7 +161,7 @@ class NfClient:
         SECONDS.labels(self.name).observe(time.perf_counter() - started)
         CALLS.labels(self.name, f"{min(reply.status // 100, 5)}xx").inc()
         self._note(True, "answers again")
-        if (seems := dialect_named_in(reply)) and DIALECTS[seems] is not self._dialect:
+        if (seems := dialect_named_in(reply)) and DIALECTS[seems] is not self.dialect:
             events.warning("the %s says that it is another core: set `dialect: %s`", self.name.upper(), seems)
         if root and reply.status in (429, 503) and (wait := retry_after(reply)):
             until = time.monotonic() + min(wait, MAX_WAIT_SECONDS)

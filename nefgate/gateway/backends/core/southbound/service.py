@@ -49,11 +49,16 @@ class NfService:
     async def candidates(self, needs: Needs = ANY) -> list[Candidate]:
         """Best first, and never empty. An instance that has asked us to wait comes last."""
         if self.discovery:
-            found = await self.discovery.candidates(needs)
+            found = await self.discovery.candidates(self._searchable(needs))
             return sorted(found, key=lambda one: (not one.sure, self.link.seconds_to_wait(one.root) > 0))
         if not self.available:
             raise SouthboundError(unavailable(), maybe_applied=False)
         return [Candidate(self.url)]
+
+    def _searchable(self, needs: Needs) -> Needs:
+        if self.link.dialect.lists_data_sets:
+            return needs
+        return {name: value for name, value in needs.items() if name != "data-set"}
 
     async def root(self, needs: Needs = ANY) -> str | None:
         """The instance that a call would try first. None if the SCP chooses."""
@@ -101,7 +106,9 @@ class NfService:
         if self.discovery and request.root and _may_repeat(request, outcome):
             # A UDR's data outlives the instance, and we name it. Other functions give out ids of their own.
             successors = self.row.nf_type == "UDR"
-            if others := await self.discovery.substitutes(request.root, needs, successors=successors):
+            if others := await self.discovery.substitutes(
+                request.root, self._searchable(needs), successors=successors
+            ):
                 return await self._ask_in_turn(request, needs, others)
         return _reply_of(outcome)
 
