@@ -155,7 +155,7 @@ def replaying(recorded, pool):
     ids=["rules, rates, refusals and termination", "a restart", "ids that wrap"],
 )
 def test_the_simulator_does_what_open5gs_did(first, last, pool, at_least):
-    recorded = list(exchanges(first, last))
+    recorded = sorted(exchanges(first, last), key=lambda exchange: exchange["t"])
     with replaying(recorded, pool) as replay:
         for exchange in recorded:
             try:

@@ -57,11 +57,11 @@ def flows(*ports):
 
 
 def rules(rig):
-    return list(rig.world.pcf.rules[ONE.supi].values())
+    return [rule for held in list(rig.world.pcf.rules.values()) for rule in list(held.values())]
 
 
 def granted(rig):
-    """The 5QIs, the ports and the total downlink rate of all the UE's rules."""
+    """The 5QIs, the ports and the total downlink rate of all rules."""
     held = rules(rig)
     ports = sorted(int(text.split()[5]) for rule in held for text in rule["flows"] if " out " in text)
     return {rule["5qi"] for rule in held}, ports, sum(rule["maxbrDl"] for rule in held)
@@ -131,16 +131,16 @@ def test_a_resource_that_cannot_be_restored_is_ended_and_the_af_is_told(free5gc)
 
 @pytest.mark.parametrize("dialect", ["open5gs", "free5gc"])
 def test_kill_9_at_each_step_of_a_replacement(tmp_path, dialect):
-    """Each update is held at its own step, and one kill meets them all."""
+    """Each update, for a UE of its own, is held at its own step, and one kill meets them all."""
 
     def options(url):
         return OPTIONS | {"deadline": 6, "pcf": {"url": url, "timeout": 10}}
 
     with Rig(tmp_path, dialect, options) as rig, ThreadPoolExecutor(4) as pool:
         urls, faults = {}, []
-        for port, after in ((10, False), (20, True), (30, False), (40, True)):
+        for ue, port, after in ((1, 10, False), (2, 20, True), (3, 30, False), (5, 40, True)):
             known = set(rig.world.sessions.items)
-            urls[port] = create(rig, port)["self"]
+            urls[port] = create(rig, port, ueIpv4Addr=f"10.70.0.{ue}")["self"]
             (key,) = rig.world.sessions.items.keys() - known
             step = f"7 {port + 1} to" if port < 30 else f"/{key}/delete"
             faults.append(rig.fail("POST", step, after=after))

@@ -1,11 +1,11 @@
 """The things that a resource puts into the core, and how each is written and removed."""
 
-import logging
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 from urllib.parse import urlsplit
 
+from nefgate.common.events import Events
 from nefgate.gateway.backends.core.southbound.errors import (
     SouthboundError,
     no_session,
@@ -20,7 +20,7 @@ from nefgate.gateway.backends.core.southbound.service import NfReply
 from nefgate.gateway.backends.core.southbound.session_patch import lasting, session_patch
 from nefgate.gateway.backends.core.values import Json, an_object
 
-log = logging.getLogger(__name__)
+events = Events(__name__)
 
 
 class Kind(StrEnum):
@@ -129,7 +129,7 @@ async def _create(network: Network, piece: Piece, also: tuple[int, ...] = ()) ->
         )
     except SouthboundError as error:
         if advice := network.dialect.pcf_refusals.get(error.core_status or 0):
-            log.warning("the PCF refused a session with %d: %s", error.core_status, advice)
+            events.warning("the PCF refused a session with %d: %s", error.core_status, advice)
         raise
 
 
