@@ -9,8 +9,10 @@ from nefgate.gateway.backends.core.values import an_object, objects
 
 
 def judge_dialect(subject: str, section: str, configured: str, replies: Sequence[Reply]) -> Finding:
-    if not replies:
-        return Finding(subject, True, f"{configured} is configured; no function answered, so it is untested")
+    if all(reply.status in (401, 403) and not _sign(reply) for reply in replies):
+        return Finding(
+            subject, True, f"{configured} is configured; no function answered or let us in, so it is untested"
+        )
     simulated = any("simulator" in reply.headers.get("server", "") for reply in replies)
     core = "the simulated core" if simulated else "the core"
     if not (signs := [sign for reply in replies if (sign := _sign(reply))]):
