@@ -42,10 +42,10 @@ def register(rig, nf_type, node, **members):
     return rig.world.instances.items[name]
 
 
-def split(rig, first, second):
+def split(rig, first, second, udr_ranges="supiRanges"):
     for node, ue in ((first, ONE), (second, TWO)):
         register(rig, "UDM", node, udmInfo={"gpsiRanges": [{"start": ue.msisdn, "end": ue.msisdn}]})
-        register(rig, "UDR", node, udrInfo={"supiRanges": [{"pattern": ue.supi}]})
+        register(rig, "UDR", node, udrInfo={udr_ranges: [{"pattern": f"{ue.supi}|{ue.gpsis[0]}"}]})
         register(rig, "BSF", node, bsfInfo={"ipv4AddressRanges": [{"start": ue.ipv4, "end": ue.ipv4}]})
 
 
@@ -92,7 +92,7 @@ def held(node):
 def test_each_subscriber_is_served_by_the_instances_that_have_it(tmp_path, stack, nrf_filters):
     first, second = Node(stack, [ONE]), Node(stack, [TWO])
     rig = stack.enter_context(Rig(tmp_path, options=with_nrf))
-    split(rig, first, second)
+    split(rig, first, second, "supiRanges" if nrf_filters else "gpsiRanges")
     if not nrf_filters:
         for nf_type in ("UDM", "UDR", "BSF"):
             listed = [one for one in rig.world.instances.items.values() if one["nfType"] == nf_type]

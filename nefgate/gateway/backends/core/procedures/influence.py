@@ -23,6 +23,7 @@ from nefgate.gateway.backends.core.procedures.members import (
 from nefgate.gateway.backends.core.procedures.sessions import SessionProcedure
 from nefgate.gateway.backends.core.procedures.traffic_sets import FILTERS, TrafficSet, traffic_sets
 from nefgate.gateway.backends.core.records import Record
+from nefgate.gateway.backends.core.southbound.needs import subscriber
 from nefgate.gateway.backends.core.southbound.pieces import Kind, Piece
 from nefgate.gateway.backends.core.values import Json, pick, pointer, present
 from nefgate.gateway.catalogue.roles import group
@@ -121,12 +122,13 @@ class Influence(SessionProcedure):
             record.facts |= {"visitor": home, "target": await self._visitor(call, document, target, home)}
         elif "target" not in record.facts:
             record.facts["target"] = self._network_of(document) | await self._target(call, document, target)
+        needs = subscriber(group(document[target]) if target == "externalGroupId" else document.get("gpsi"))
         pieces = {}
         for traffic in traffic_sets(document):
             body = record.facts["target"] | data | self._traffic_for_udr(traffic)
             suffix = traffic.suffix + (_version(body) if self.dialect.put_merges else "")
             pieces[f"data{suffix}"] = Piece(
-                Kind.DATA, f"/application-data/influenceData/{record.id}{suffix}", body
+                Kind.DATA, f"/application-data/influenceData/{record.id}{suffix}", body, needs=needs
             )
         return Plan(document, pieces, record.facts)
 
