@@ -2,6 +2,7 @@
 
 import asyncio
 
+import httpx
 import pytest
 
 from nefgate.capif.invoker.client import Invoker
@@ -25,6 +26,10 @@ def test_events_that_do_not_arrive_fail_the_status_until_they_do(core, tmp_path)
     nowhere = gateway.config["internal"]["url"] = f"http://127.0.0.1:{free_port()}"
     with gateway:
         eventually(lambda: core.seen("PUT", "/service-apis/"))
+        # An earlier registration's subscription may still deliver, by another address.
+        ((_, wish),) = core.events.subscriptions.values()
+        url = wish["notificationDestination"].replace(nowhere, gateway.internal_url)
+        assert httpx.post(url, json={"subscriptionId": "forgotten"}, trust_env=False).status_code == 204
         state, failing = status(gateway)
         assert (state, list(failing)) == ("impaired", ["Events"])
         assert f"do not arrive at {nowhere}" in failing["Events"]

@@ -51,7 +51,7 @@ class EventWatch:
         """Not yet saved: when an event last came, by the subscription that it names."""
         self._warned = False
 
-    def event_arrived(self, notification: Any = None) -> None:
+    def event_arrived(self, notification: Any) -> None:
         named = notification.get("subscriptionId") if isinstance(notification, dict) else None
         if len(self._arrivals) < _MAX_ARRIVALS:
             self._arrivals[named if isinstance(named, str) else None] = time.time()

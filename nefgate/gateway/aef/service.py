@@ -271,7 +271,7 @@ class CapifProvider(Service):
             raise Problem(404, "PATH_NOT_FOUND", "There is no such callback.")
         notification = await events.read_notification(request)
         if self._events is not None:
-            self._events.event_arrived()
+            self._events.event_arrived(notification)
         if not is_test_event(notification):
             self._follow(read_hint(notification))
         return Response(status_code=204)
