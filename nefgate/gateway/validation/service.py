@@ -68,6 +68,10 @@ class Validator(Service):
         """For a backend that has applied a patch: valid parts can still add up to an invalid resource."""
         report = Report(self.lenient)
         MODELS[name].check(document, report)
+        if Deviation.APP_WITH_FILTERS in report.deviations:
+            # The AF did not send the two together, so its patch must not silently displace the application.
+            filters = "trafficFilters" if "trafficFilters" in document else "ethTrafficFilters"
+            report.fault("cannot stand beside afAppId", filters)
         if report.faults:
             raise invalid_body([(at, f"{reason} (in the patched resource)") for at, reason in report.faults])
 
