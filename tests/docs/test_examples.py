@@ -20,6 +20,9 @@ def site(tmp_path, monkeypatch):
     """The examples, beside the keys and secrets that an operator would supply."""
     monkeypatch.setenv("CAPIF_PASSWORD", "secret")
     gateway = Gateway(tmp_path)
+    certificate, key = gateway.authority.issue_server(["localhost", "nef.operator.example"])
+    gateway.write("server.crt", certificate)
+    gateway.write("server.key", key)
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
     shutil.copy(gateway.ca, tmp_path / "capif-ca.crt")
     yield gateway

@@ -34,8 +34,10 @@ class NegotiatingClient:
         try:
             self._rustls = SpreadingClient(transport)
         except SettingError as error:
+            if error.keys != ("cert",):
+                raise
             self._openssl = Http1Client(self._as_http1)
-            events.warning("HTTP/1.1 is used, since for HTTP/2 `%s` %s", error.keys[0], error)
+            events.warning("HTTP/1.1 is used, since for HTTP/2 `cert` %s", error)
 
     async def request(
         self, method: str, url: str, headers: Mapping[str, str] | None = None, body: bytes | None = None
