@@ -80,7 +80,8 @@ def test_a_call_takes_each_step_once_and_keeps_its_files_private(invoker, provid
     assert aef.last.target == f"/{name}/v1/{invoker.id}/things?a=b"
     assert (scope_sent(aef), aef.last.certificate) == (f"3gpp#{provider.aef_id}:{name}", None)
     assert invoker.call("GET", created.headers["location"]).status_code == 200
-    assert asked == ["getauth", "onboardedInvokers", "allServiceAPIs", invoker.id, "token", "things", "1"]
+    steps = ["getauth", "onboardedInvokers", "allServiceAPIs", invoker.id, "token"]
+    assert asked == [*steps, "me", "things", "1"]
     assert {path.stat().st_mode & 0o777 for path in invoker.folder.path.iterdir()} == {0o600}
     invoker.offboard()
     assert list(invoker.folder.path.iterdir()) == []
