@@ -1,6 +1,7 @@
 """HTTP/2, and TLS that may negotiate it, through pyreqwest."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import timedelta
 
 from pyreqwest import exceptions
@@ -17,6 +18,12 @@ from nefgate.gateway.outbound.settings import MAX_IDLE_CONNECTIONS, USER_AGENT, 
 events = Events(__name__)
 
 _READ_BYTES = 65536
+_ATTEMPTS = 8
+_GRACEFUL_GOAWAY = "connection error received: not a result of an error"
+
+
+class _TurnedAway(OutboundError):
+    """The server's GOAWAY named an earlier stream as the last that it processes (RFC 9113 8.7)."""
 
 
 class ReqwestClient:
@@ -53,6 +60,18 @@ class ReqwestClient:
 
     async def request(
         self, method: str, url: str, headers: Mapping[str, str] | None = None, body: bytes | None = None
+    ) -> Reply:
+        """A request that a server turned away with GOAWAY was not processed, so any may be repeated.
+
+        reqwest does that twice. That is too few for free5GC, which closes a connection after 1 ms idle.
+        """
+        for _ in range(_ATTEMPTS - 1):
+            with suppress(_TurnedAway):
+                return await self._attempt(method, url, headers, body)
+        return await self._attempt(method, url, headers, body)
+
+    async def _attempt(
+        self, method: str, url: str, headers: Mapping[str, str] | None, body: bytes | None
     ) -> Reply:
         try:
             builder = self._client.request(method, url)
@@ -103,6 +122,8 @@ def _classify(error: exceptions.PyreqwestError) -> OutboundError:
     # pyreqwest raises its two Connect errors also after sending; only the cause tells the cases apart.
     if "client error (Connect)" in causes:
         return OutboundError("unreachable", reason)
+    if "client error (SendRequest)" in causes and _GRACEFUL_GOAWAY in causes:
+        return _TurnedAway("unreachable", "the server closes each connection before it takes a request")
     if isinstance(error, exceptions.RequestTimeoutError):
         return OutboundError("timeout", reason)
     if any(word in causes.lower() for word in ("closed", "reset", "broken pipe", "goaway", "close_notify")):
