@@ -1,6 +1,6 @@
 """Damaged HTTP for our listener and our HTTP/1.1 client. The seed is fixed, and the run is short.
 
-For a longer one: NEFGATE_FUZZ_CASES=100000 NEFGATE_FUZZ_SEED=2 pytest tests/gateway/test_fuzzing.py
+A longer one: NEFGATE_FUZZ_CASES=10000 NEFGATE_FUZZ_SEED=2 pytest --timeout=0 tests/gateway/test_fuzzing.py
 """
 
 import asyncio
