@@ -151,6 +151,6 @@ def test_of_simultaneous_requests_for_the_same_traffic_one_is_granted(rig):
 def test_check_says_what_free5gc_will_not_do(rig):
     said = run_nefgate("check", "-c", rig.gateway.config_path).stderr
     (undecided,) = [line for line in said.splitlines() if "POLICY_NOT_CHECKABLE" in line]
-    assert "afs.other-co" in undecided and "msisdn-4417*" in undecided
+    assert "afs.other-co.deny[0]: cannot be checked" in undecided
     assert "takes PFDs only from its own" in said
     assert "UE_ID_NOT_AVAILABLE" in said

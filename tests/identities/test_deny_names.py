@@ -47,8 +47,11 @@ class Broken(Resolver):
         raise OSError
 
 
-def verdict(tmp_path, kinds, denied, *, supi=SUPI, given=(), shadow=False):
+def verdict(tmp_path, kinds, denied, *, supi=SUPI, given=(), shadow=False, in_file=False):
     rule = {"ues": denied, "shadow": shadow}
+    if in_file:
+        (tmp_path / "denied.csv").write_text("\n".join([*denied, ""]))
+        rule = {"ues_from": "denied.csv", "shadow": shadow}
     path = tmp_path / "policy.yaml"
     path.write_text(yaml.safe_dump({"afs": {"a": {"invokers": ["I"], "ues": ["*"], "deny": [rule]}}}))
     af = load_policy(path).af("a")
@@ -84,10 +87,11 @@ def verdict(tmp_path, kinds, denied, *, supi=SUPI, given=(), shadow=False):
         ([], ["msisdn-491700000002"], {"supi": None, "given": [SUPI]}, "undecided"),
     ],
 )
+@pytest.mark.parametrize("in_file", [False, True])
 def test_a_subscriber_is_allowed_only_if_no_denied_name_can_be_its_own(
-    tmp_path, kinds, denied, options, expected
+    tmp_path, kinds, denied, options, expected, in_file
 ):
-    assert verdict(tmp_path, kinds, denied, **options) == expected
+    assert verdict(tmp_path, kinds, denied, **options, in_file=in_file) == expected
 
 
 def test_a_failed_look_up_is_not_taken_for_nobody(tmp_path):

@@ -7,14 +7,17 @@ Not every UDM says which GPSIs a SUPI has. The denied names are then looked up, 
 import asyncio
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from nefgate.common.problems import Problem
 from nefgate.gateway.identities.chain import Chain
+from nefgate.policies.matching.ues import Ues
 from nefgate.policies.model import Af
 
 KINDS = ("msisdn-", "extid-")
 MAX_LOOKED_UP = 1000
-"""Denied names of one kind that are looked up for one subscriber. More are treated like a pattern."""
+"""Names that are looked up for one deny rule. More are treated like a pattern."""
 _AT_ONCE = 16
 
 
@@ -23,7 +26,7 @@ class DenyNames:
     known: tuple[str, ...] = ()
     """Names that the subscriber has."""
     possible: tuple[str, ...] = ()
-    """Names that it may have: one for each entry of a deny rule that cannot be decided."""
+    """Names that it may have: one for each deny rule that cannot be decided."""
 
     @property
     def all(self) -> tuple[str, ...]:
@@ -39,15 +42,32 @@ def not_checkable() -> Problem:
     )
 
 
-def denied_entries(af: Af, api: str | None, kind: str, *, shadow: bool = False) -> list[str]:
-    """The names and patterns of one kind in the AF's deny rules: those in force, or those in shadow mode."""
-    return [
-        entry
-        for rule in af.terms.deny
-        if rule.shadow == shadow and (api is None or rule.covers_api(api))
-        for entry in rule.conditions.get("ues", ())
-        if entry.startswith(kind)
-    ]
+class Denied(NamedTuple):
+    """The entries of one kind in a deny rule's `ues` and `ues_from`."""
+
+    names: tuple[str, ...]
+    """Those that can be looked up."""
+    other: str | None
+    """One that cannot, if there is any: a pattern, or a name from a list that is too long."""
+
+
+_DENIED: WeakKeyDictionary[Ues, dict[str, Denied]] = WeakKeyDictionary()
+
+
+def denied_in(ues: Ues, kind: str) -> Denied:
+    """Worked out once for each loaded rule, since a list may be long."""
+    by_kind = _DENIED.setdefault(ues, {})
+    if kind not in by_kind:
+        entries = sorted(entry for entry in ues.patterns if entry.startswith(kind))
+        names = [entry for entry in entries if "*" not in entry]
+        other = next((entry for entry in entries if "*" in entry), None)
+        if ues.listed and ues.listed.index.rows > MAX_LOOKED_UP:
+            other = other or ues.listed.first(kind)
+        elif ues.listed:
+            names += [name for name in ues.listed.names() if name.startswith(kind)]
+        too_many = len(names) > MAX_LOOKED_UP
+        by_kind[kind] = Denied((), other or names[0]) if too_many else Denied(tuple(names), other)
+    return by_kind[kind]
 
 
 async def find_names(
@@ -60,30 +80,34 @@ async def find_names(
     for kind in KINDS:
         if _has(found, kind):
             continue
-        enforced = denied_entries(af, api, kind)
-        if not (entries := [*enforced, *denied_entries(af, api, kind, shadow=True)]):
+        denials = [
+            (rule, denied)
+            for rule in af.terms.deny
+            if rule.ues is not None and (api is None or rule.covers_api(api))
+            if any(denied := denied_in(rule.ues, kind))
+        ]
+        if not denials:
             continue
-        undecided = set(entries)
+        undecided = {name for _, denied in denials for name in denied.names}
         if internal:
             found += await network.external_ids(internal)
             if _has(found, kind):
                 continue
-            own, undecided = await _compare(network, internal, undecided)
+            own, undecided = await _compare(network, internal, sorted(undecided))
             found += own
             if await network.lists_every_name(internal, kind):
                 continue
         # A subscriber who was reached under a name of this kind is judged by that name.
-        if not _has(given, kind):
-            possible += [entry.replace("*", "1") for entry in enforced if entry in undecided]
+        for rule, denied in () if _has(given, kind) else denials:
+            entry = denied.other or next((name for name in denied.names if name in undecided), None)
+            if entry and not rule.shadow:
+                possible.append(entry.replace("*", "1"))
     return DenyNames(tuple(dict.fromkeys([*given, *found])), tuple(possible))
 
 
-async def _compare(chain: Chain, internal: str, entries: set[str]) -> tuple[list[str], set[str]]:
-    """The entries that name this subscriber, and those of which that cannot be told."""
-    names = sorted(entry for entry in entries if "*" not in entry)
-    if len(names) > MAX_LOOKED_UP:
-        return [], entries
-    own, undecided = [], entries - set(names)
+async def _compare(chain: Chain, internal: str, names: list[str]) -> tuple[list[str], set[str]]:
+    """The names that are this subscriber's, and those of which that cannot be told."""
+    own, undecided = [], set()
     for start in range(0, len(names), _AT_ONCE):
         batch = names[start : start + _AT_ONCE]
         for name, owner in zip(batch, await asyncio.gather(*map(chain.internal_id, batch)), strict=True):

@@ -49,6 +49,13 @@ class UeList:
         for key, spelt in self.index.entries():
             yield spelt[0] if spelt else key
 
+    def first(self, prefix: str) -> str | None:
+        """A name that starts with `prefix`, found without going through the rows one by one."""
+        records = self.index.records
+        if (start := records.find(f"\n{prefix}".encode())) < 0:
+            return None
+        return records[start : records.index(b"\n", start + 1)].decode().split()[-1]
+
     def same_as(self, other: "UeList") -> bool:
         return self.digest == other.digest
 

@@ -8,7 +8,7 @@ from nefgate.gateway.backends.core.procedures.bit_rates import ignores_rates
 from nefgate.gateway.backends.core.procedures.sessions import unverifiable_limit
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.identities.chain import Chain
-from nefgate.gateway.identities.deny_names import KINDS, MAX_LOOKED_UP
+from nefgate.gateway.identities.deny_names import KINDS, MAX_LOOKED_UP, denied_in
 from nefgate.gateway.identities.udm import UdmLookUps
 from nefgate.policies.model import Policy, Terms
 
@@ -120,24 +120,21 @@ def _undecidable(
 ) -> Iterator[tuple[str, int, str]]:
     """Deny rules on subscribers that this core does not give us the means to check."""
     for rule in terms.deny:
-        entries = [entry for entry in rule.conditions.get("ues", ()) if entry.startswith(KINDS)]
+        denials = [denied_in(rule.ues, kind) for kind in KINDS] if rule.ues is not None else []
         covered = [api for api in apis if rule.covers_api(api)]
-        if rule.shadow or not entries or not covered:
+        if rule.shadow or not covered or not any(map(any, denials)):
             continue
-        if network.identifiers.available or chain.resolvers:
-            unresolved = (
-                entries if len(entries) > MAX_LOOKED_UP else [each for each in entries if "*" in each]
-            )
-        else:
-            unresolved = entries
+        can_look_up = network.identifiers.available or bool(chain.resolvers)
         names_holder = network.bindings.available and network.dialect.binding_names_subscriber
         if not names_holder and not set(covered).isdisjoint(_BY_ADDRESS):
             why = "no BSF says which subscriber has an address, so requests by address"
             remedy = "Deny addresses instead"
-        elif unresolved and not _lists_names(network, chain):
+        elif (not can_look_up or any(denied.other for denied in denials)) and not _lists_names(
+            network, chain
+        ):
             why = (
-                f"nothing says which subscribers {unresolved[0]} means, so requests that do not come with "
-                "a name of that kind"
+                f"nothing says which GPSIs a SUPI has, and a pattern or a list of over {MAX_LOOKED_UP} names "
+                "cannot be looked up. Requests that name the UE in another way than the rule"
             )
             remedy = "List the subscribers in a file under `identities`"
         else:
