@@ -17,7 +17,7 @@ from nefgate.demo.sandbox.core.service import SandboxCore, demo_backend
 from nefgate.demo.sandbox.core.world import Subscriber
 from nefgate.demo.sandbox.nef import SandboxNef
 from nefgate.demo.tour import Tour
-from nefgate.gateway.backends.core.dialects import APIS
+from nefgate.gateway.backends.core.served import APIS
 from nefgate.gateway.catalogue.load import load_catalogue
 from nefgate.gateway.runtime import Gateway
 from nefgate.gateway.server.listener import Listener

@@ -13,6 +13,22 @@ FILES = {
     "/3gpp-monitoring-event/v1": "TS29122_MonitoringEvent.yaml",
     "/3gpp-pfd-management/v1": "TS29122_PfdManagement.yaml",
     "/3gpp-ueid/v1": "TS29522_UEId.yaml",
+    "/3gpp-iptvconfiguration/v1": "TS29522_IPTVConfiguration.yaml",
+    "/3gpp-service-parameter/v1": "TS29522_ServiceParameter.yaml",
+    "/3gpp-applying-bdt-policy/v1": "TS29522_ApplyingBdtPolicy.yaml",
+    "/3gpp-am-influence/v1": "TS29522_AMInfluence.yaml",
+    "/3gpp-eas-deployment/v1": "TS29522_EASDeployment.yaml",
+    "/3gpp-dnai-mapping/v1": "TS29522_DNAIMapping.yaml",
+    "/3gpp-ecs-address/v1": "TS29522_ECSAddress.yaml",
+    "/3gpp-cp-parameter-provisioning/v1": "TS29122_CpProvisioning.yaml",
+    "/3gpp-network-parameter-configuration/v1": "TS29122_NpConfiguration.yaml",
+    "/3gpp-5glan-pp/v1": "TS29522_5GLANParameterProvision.yaml",
+    "/3gpp-lpi-pp/v1": "TS29522_LpiParameterProvision.yaml",
+    "/3gpp-acs-pp/v1": "TS29522_ACSParameterProvision.yaml",
+    "/3gpp-ecs-address-provision/v1": "TS29522_EcsAddressProvision.yaml",
+    "/3gpp-ecr-control/v1": "TS29122_ECRControl.yaml",
+    "/3gpp-grp-pp/v1": "TS29522_GroupParametersProvisioning.yaml",
+    "/3gpp-slice-pp/v1": "TS29522_SliceParamProvision.yaml",
     "/nbsf-management/v1": "TS29521_Nbsf_Management.yaml",
     "/nnrf-disc/v1": "TS29510_Nnrf_NFDiscovery.yaml",
     "/nnrf-nfm/v1": "TS29510_Nnrf_NFManagement.yaml",
@@ -22,6 +38,7 @@ FILES = {
     "/nnef-ueid/v1": "TS29591_Nnef_UEId.yaml",
     "/nupf-gueip/v1": "TS29564_Nupf_GetPrivateUEIPaddr.yaml",
     "/nudm-ee/v1": "TS29503_Nudm_EE.yaml",
+    "/nudm-pp/v1": "TS29503_Nudm_PP.yaml",
     "/nudm-sdm/v2": "TS29503_Nudm_SDM.yaml",
     "/nudr-dr/v2": "TS29519_Application_Data.yaml",
     "": "TS29510_Nnrf_AccessToken.yaml",
@@ -36,12 +53,13 @@ NOTIFICATIONS = {
 
 def _operation(method, path):
     root = next(root for root in FILES if path.startswith(root))
-    for template, item in sorted(spec(FILES[root])["paths"].items(), key=lambda pair: pair[0].count("{")):
+    file = "TS29505_Subscription_Data.yaml" if "/subscription-data/" in path else FILES[root]
+    for template, item in sorted(spec(file)["paths"].items(), key=lambda pair: pair[0].count("{")):
         if (
             re.fullmatch(re.sub(r"\{[^}]+\}", "[^/]+", template), path.removeprefix(root))
             and method.lower() in item
         ):
-            return FILES[root], item[method.lower()]
+            return file, item[method.lower()]
     raise AssertionError(f"3GPP defines no {method} {path}")
 
 

@@ -216,7 +216,8 @@ class Rig:
     def held(self):
         world = self.world
         return sum(
-            len(shelf.items) for shelf in (world.sessions, world.influence, world.pfds, world.subscriptions)
+            len(shelf.items)
+            for shelf in (world.sessions, world.influence, world.pfds, world.subscriptions, world.documents)
         )
 
     def only(self, shelf):

@@ -14,7 +14,7 @@ from nefgate.capif.certificates import Authority, make_csr, new_key
 from nefgate.cli import sandbox as control
 from nefgate.demo.sandbox.core.service import SandboxCore
 from nefgate.files.errors import FileError
-from nefgate.gateway.backends.core.dialects import APIS
+from nefgate.gateway.backends.core.served import APIS
 from nefgate.gateway.backends.core.southbound.addresses import api_root, offers
 from nefgate.gateway.catalogue.load import load_catalogue
 from nefgate.gateway.runtime import load_gateway

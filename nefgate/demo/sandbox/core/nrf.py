@@ -13,13 +13,12 @@ from starlette.responses import JSONResponse, Response
 from nefgate.demo.sandbox.core.answers import error
 from nefgate.demo.sandbox.core.shelf import Json
 from nefgate.demo.sandbox.core.world import World
+from nefgate.gateway.backends.core.southbound.services import SERVICES
 
 MAX_TOKENS = 10_000
 _SERVICES = {
-    "UDM": {"nudm-sdm": "v2", "nudm-ee": "v1"},
-    "UDR": {"nudr-dr": "v2"},
-    "BSF": {"nbsf-management": "v1"},
-    "PCF": {"npcf-policyauthorization": "v1"},
+    nf_type: {row.name: row.version for row in SERVICES if row.nf_type == nf_type}
+    for nf_type in {row.nf_type for row in SERVICES} - {"UPF"}
 }
 _RANGES = {
     "gpsi": "gpsiRanges",

@@ -15,6 +15,7 @@ from nefgate.common.problems import Problem
 from nefgate.demo.sandbox.bodies import received
 from nefgate.demo.sandbox.core import bsf, happenings, nrf, pcf, smf, udm, udr, upf
 from nefgate.demo.sandbox.core.answers import error
+from nefgate.demo.sandbox.core.documents import COLLECTIONS
 from nefgate.demo.sandbox.core.shelf import Json
 from nefgate.demo.sandbox.core.world import HOME, SITES, Subscriber, World
 
@@ -38,6 +39,7 @@ _ROUTES: tuple[tuple[str, str, Handler], ...] = (
     ("GET", "/nupf-gueip/v1/ue-ip-info", upf.ue_ip_info),
     ("POST", "/nnef-ueid/v1/fetch", upf.visitor_id),
     ("POST", "/nsmf/acks/{id}", smf.acknowledge),
+    *((methods, path, each.serve) for each in COLLECTIONS for methods, path in each.routes()),
     ("GET", "/sandbox/ues", happenings.listing),
     ("POST", "/sandbox/{what}", happenings.happen),
 )

@@ -20,7 +20,7 @@ HOME = {"mcc": "001", "mnc": "01"}
 ABROAD = {"mcc": "999", "mnc": "99"}
 SITES = {"edge-a": "000001", "edge-b": "000002", "edge-c": "000003"}
 """The tracking area of each DNAI."""
-_SHELVES = ("ues", "sessions", "influence", "pfds", "subscriptions", "instances")
+_SHELVES = ("ues", "sessions", "influence", "pfds", "subscriptions", "instances", "documents")
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,8 @@ class World:
     pfds: Shelf
     subscriptions: Shelf
     instances: Shelf
+    documents: Shelf
+    """By path, for `documents.py`."""
 
     def __init__(
         self, subscribers: Sequence[Subscriber], directory: Path | None, acts_as: str, tokens: bool

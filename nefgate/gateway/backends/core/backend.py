@@ -12,14 +12,14 @@ from nefgate.files.errors import Fault, SettingError
 from nefgate.gateway.backends.contract import Backend, BackendContext
 from nefgate.gateway.backends.core.callbacks import Callbacks
 from nefgate.gateway.backends.core.coverage import check_options, unserved
-from nefgate.gateway.backends.core.dialects import APIS, UE_ID
+from nefgate.gateway.backends.core.dialects import UE_ID
 from nefgate.gateway.backends.core.holdings import Holdings
 from nefgate.gateway.backends.core.lifecycle import Lifecycle
 from nefgate.gateway.backends.core.operations import Operations
 from nefgate.gateway.backends.core.prober import Prober
 from nefgate.gateway.backends.core.procedures import ue_id
 from nefgate.gateway.backends.core.procedures.acknowledgements import Acknowledgements
-from nefgate.gateway.backends.core.procedures.base import Tools
+from nefgate.gateway.backends.core.procedures.base import Procedure, Tools
 from nefgate.gateway.backends.core.procedures.chargeable import Chargeable
 from nefgate.gateway.backends.core.procedures.influence import Influence
 from nefgate.gateway.backends.core.procedures.monitoring import Monitoring
@@ -28,6 +28,7 @@ from nefgate.gateway.backends.core.procedures.qos import Qos
 from nefgate.gateway.backends.core.reconciler import Reconciler
 from nefgate.gateway.backends.core.records import Record, Records
 from nefgate.gateway.backends.core.replacement import Replacement
+from nefgate.gateway.backends.core.served import APIS, MAPPED
 from nefgate.gateway.backends.core.settings import CoreOptions
 from nefgate.gateway.backends.core.smf_services.service import SmfServices
 from nefgate.gateway.backends.core.southbound.link import on_behalf_of
@@ -82,9 +83,8 @@ class CoreBackend(Backend):
             validator.check_model,
             resources.forget,
         )
-        self._procedures = {
-            kind.api: kind(self._tools) for kind in (Influence, Qos, Chargeable, Monitoring, Pfds)
-        }
+        kinds: tuple[type[Procedure], ...] = (Influence, Qos, Chargeable, Monitoring, Pfds, *MAPPED)
+        self._procedures = {kind.api: kind(self._tools) for kind in kinds}
         self._smf_services = SmfServices(self._tools, self._procedures, limits)
         holdings = Holdings(records, network)
         replacement = Replacement(records, holdings, network.dialect)
@@ -140,8 +140,9 @@ class CoreBackend(Backend):
         }
 
     async def start(self) -> None:
-        for api, reason in self._unserved.items():
-            log.warning("backend %s does not serve %s: %s", self.context.name, api, reason)
+        for reason in dict.fromkeys(self._unserved.values()):
+            apis = ", ".join(api for api, its_reason in self._unserved.items() if its_reason == reason)
+            log.warning("backend %s does not serve %s: %s", self.context.name, apis, reason)
         feeds = self._smf_services.feeds.values()
         for feed in feeds:
             self._background.every(0.2, feed.run)

@@ -2,6 +2,7 @@
 
 from nefgate.files.errors import SettingError
 from nefgate.gateway.backends.core import dialects
+from nefgate.gateway.backends.core.served import APIS, MAPPED
 from nefgate.gateway.backends.core.southbound.network import Network
 
 
@@ -27,7 +28,7 @@ def check_options(network: Network, has_callbacks: bool) -> None:
             if profile.media_type is None:
                 message = f"{options.dialect} ignores QoS references: give the profile a `media_type`"
                 raise SettingError(message, "qos_profiles", name)
-    if len(unserved(network)) == len(dialects.APIS):
+    if len(unserved(network)) == len(APIS):
         raise SettingError("no API can be served: give `nrf`, or the `url` of each function", "type")
 
 
@@ -44,6 +45,11 @@ def unserved(network: Network) -> dict[str, str]:
     lacking(network.repository.available, "`udr`", dialects.PFD)
     lacking(network.events.available, "`udm`", dialects.MONITORING)
     lacking(network.bindings.available, "`bsf`", dialects.UE_ID)
+    for kind in MAPPED:
+        for service in (network.services[name] for name in kind.services):
+            lacking(service.available, f"`{service.row.function}`", kind.api)
+        if not network.dialect.carries_mapped_apis:
+            reasons[kind.api] = f"{network.options.dialect} is not known to carry out the procedure"
     if not network.dialect.reads_qos_reference and not network.options.qos_profiles:
         reasons[dialects.QOS] = (
             f"{network.options.dialect} ignores QoS references, so it needs `qos_profiles`"

@@ -29,6 +29,8 @@ class Dialect:
 
     unserved: Mapping[str, str] = field(default_factory=dict)
     """Why this core cannot serve an API."""
+    carries_mapped_apis: bool = True
+    """Whether it acts on what the APIs of `served.MAPPED` write. To store it is not enough."""
     unsupported: frozenset[str] = frozenset()
     """Northbound members whose southbound counterpart this core would ignore."""
     unsupported_features: frozenset[str] = frozenset()
@@ -167,6 +169,7 @@ DIALECTS = {
             MONITORING: "free5GC's UDM accepts event subscriptions but never reports",
             CHARGEABLE: "free5GC's SMF does not offer sponsored data",
         },
+        carries_mapped_apis=False,
         unsupported=_NEWER_MEMBERS | _LOST_IN_FREE5GC_ROUTING | {"sponsorInfo", "usageThreshold"},
         unsupported_features=_NEWER_FEATURES,
         http1_functions=frozenset({"bsf"}),
@@ -199,6 +202,7 @@ DIALECTS = {
             PFD: "Open5GS's UDR has no PFD data",
             UE_ID: "Open5GS's BSF does not say whose session it found",
         },
+        carries_mapped_apis=False,
         unsupported=_NEWER_MEMBERS | {"exterAppId", "ipDomain", "sponsorInfo", "usageThreshold"},
         unsupported_features=_NEWER_FEATURES | {"AppId"},
         requester_type="AF",  # its NRF hides the PCF and BSF from a NEF

@@ -17,7 +17,7 @@ column = ids.c
 
 
 def _url(piece: Piece) -> str:
-    return f"{piece.root or ''}{piece.path}/{piece.id}"
+    return f"{piece.root or ''}{piece.service}{piece.own_path}"
 
 
 class Ids:

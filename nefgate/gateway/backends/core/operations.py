@@ -2,7 +2,8 @@
 
 import secrets
 import uuid
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from urllib.parse import parse_qs
 
 from nefgate.common.messages import Call, Reply
@@ -12,15 +13,17 @@ from nefgate.gateway.backends.core.lifecycle import Lifecycle
 from nefgate.gateway.backends.core.procedures.base import Procedure
 from nefgate.gateway.backends.core.procedures.members import (
     allow_only,
+    check_shape,
     keep_fixed,
     negotiate,
-    refuse_undefined,
 )
 from nefgate.gateway.backends.core.procedures.patches import apply_steps
 from nefgate.gateway.backends.core.procedures.shared_rules import own_rules
 from nefgate.gateway.backends.core.reconciler import Reconciler
 from nefgate.gateway.backends.core.records import Record, not_found
-from nefgate.gateway.backends.core.values import Json
+from nefgate.gateway.backends.core.values import Json, pick
+from nefgate.gateway.validation.formats import FEATURES
+from nefgate.gateway.validation.shapes import Object
 
 MAX_LISTED = 10_000
 
@@ -34,27 +37,37 @@ class Operations:
         self._allowed = procedure.members - procedure.dialect.unsupported
 
     async def handle(self, call: Call) -> Reply:
-        _, *ids = call.params.values()
+        if reply := await self.procedure.act(call, self):
+            return reply
+        ids = list(call.params.values())[1:] if self.procedure.af_in_path else list(call.params.values())
         if not ids:
-            return await (self._create(call) if call.method == "POST" else self._list(call))
-        # Check the owner before taking the lock, so that an AF cannot block another AF's resource.
-        record = await self._find(call, ids[0])
+            return await (self.create(call) if call.method == "POST" else self._list(call))
         if call.method == "GET":
+            record = await self.find(call, ids[0])
             return Reply(200, _application(record, ids[1]) if ids[1:] else record.document)
-        async with self._reconciler.lock(record.id):
-            record = await self._find(call, record.id)
+        async with self.locked(call, ids[0]) as record:
             if ids[1:]:
                 return await self._change_application(call, record, ids[1])
             if call.method == "DELETE":
-                return await self._delete(record)
+                return await self.delete(record)
             if call.method == "PUT":
-                return await self._update(call, record, call.document)
+                return await self.update(call, record, call.document)
             if isinstance(call.document, list):
-                await self._update(call, record, self._patched(record.document, apply_steps, call))
+                await self.update(call, record, self._patched(record.document, apply_steps, call))
                 return Reply(204)
-            return await self._update(call, record, self._patched(record.document, merge_patch, call))
+            return await self.update(
+                call, record, self._patched(record.document, self.procedure.patched, call)
+            )
 
-    async def _find(self, call: Call, resource: str) -> Record:
+    @asynccontextmanager
+    async def locked(self, call: Call, resource: str) -> AsyncIterator[Record]:
+        """Hold it for `update` and `delete`."""
+        # Check the owner before taking the lock, so that an AF cannot block another AF's resource.
+        await self.find(call, resource)
+        async with self._reconciler.lock(resource):
+            yield await self.find(call, resource)
+
+    async def find(self, call: Call, resource: str) -> Record:
         record = await self._records.get(resource)
         if record is None or not record.visible or (record.af, record.api) != (call.af, call.api):
             raise not_found()
@@ -81,13 +94,19 @@ class Operations:
             if value is not None and name not in ours and name not in procedure.read_only
         }
         allow_only(document, self._allowed)
-        refuse_undefined(procedure.model, document)
-        return {name: value for name, value in document.items() if name in self._allowed} | ours
+        document = {name: value for name, value in document.items() if name in self._allowed}
+        procedure.check_members(document)
+        if not procedure.has_self:
+            del ours["self"]
+        return document | ours
 
-    async def _create(self, call: Call) -> Reply:
+    async def create(self, call: Call) -> Reply:
         procedure = self.procedure
         record = Record(str(uuid.uuid4()), call.api, call.af, secrets.token_urlsafe(18))
         offered = call.document.get(procedure.features_member)
+        check_shape(
+            Object({procedure.features_member: FEATURES}), pick(call.document, procedure.features_member)
+        )
         features = negotiate(offered, procedure.features, procedure.dialect.unsupported_features)
         plan = await procedure.plan(call, record, self._accepted(record, call.document, features))
         async with own_rules(procedure.tools, record, plan.pieces):
@@ -101,10 +120,10 @@ class Operations:
 
     def _patched(self, old: Json, patch: Callable[..., Json], call: Call, model: str | None = None) -> Json:
         document = patch(old, call.document)
-        self.procedure.tools.check_model(model or self.procedure.model, document)
+        self.procedure.check_patched(document, model)
         return document
 
-    async def _update(self, call: Call, record: Record, sent: Json) -> Reply:
+    async def update(self, call: Call, record: Record, sent: Json) -> Reply:
         procedure = self.procedure
         document = self._accepted(record, sent, record.document[procedure.features_member])
         keep_fixed(record.document, document, procedure.fixed)
@@ -115,7 +134,7 @@ class Operations:
             )
         return await procedure.reply(record, plan, answer, 200)
 
-    async def _delete(self, record: Record) -> Reply:
+    async def delete(self, record: Record) -> Reply:
         report = self.procedure.last_report(record, await self._lifecycle.delete(record))
         return Reply(200, report) if report else Reply(204)
 
@@ -130,10 +149,10 @@ class Operations:
                 call.document if call.method == "PUT" else self._patched(old, merge_patch, call, "PfdData")
             )
         if not applications:
-            reply = await self._delete(record)
+            reply = await self.delete(record)
             await self.procedure.tools.forget(record.af, self.procedure.path(record))
             return reply
-        await self._update(call, record, record.document | {"pfdDatas": applications})
+        await self.update(call, record, record.document | {"pfdDatas": applications})
         return Reply(204) if call.method == "DELETE" else Reply(200, _application(record, name))
 
 

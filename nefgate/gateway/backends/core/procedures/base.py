@@ -1,16 +1,19 @@
-"""What the six APIs have in common."""
+"""What the APIs have in common."""
 
 from collections.abc import Awaitable, Callable, Mapping
+from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from ipaddress import ip_address
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 from urllib.parse import quote
 
 from nefgate.common.messages import Call, Reply
 from nefgate.common.problems import Problem
+from nefgate.files.patches import merge_patch
 from nefgate.gateway.backends.contract import BackendContext
 from nefgate.gateway.backends.core.lifecycle import Plan
 from nefgate.gateway.backends.core.procedures.acknowledgements import Acknowledgements
+from nefgate.gateway.backends.core.procedures.members import refuse_undefined
 from nefgate.gateway.backends.core.records import Record, Records
 from nefgate.gateway.backends.core.southbound.bsf import Session, find_session
 from nefgate.gateway.backends.core.southbound.errors import no_session, unavailable
@@ -76,11 +79,31 @@ def _address_of(ue: Json) -> str:
     return str(ue["ueMac"].lower() if "ueMac" in ue else ip_address(ue.get("ueIpv4") or ue["ueIpv6"]))
 
 
+class UsualOperations(Protocol):
+    """What a custom operation may build on. See `operations.py`."""
+
+    async def create(self, call: Call) -> Reply: ...
+
+    async def find(self, call: Call, resource: str) -> Record: ...
+
+    def locked(self, call: Call, resource: str) -> AbstractAsyncContextManager[Record]: ...
+
+    async def update(self, call: Call, record: Record, sent: Json) -> Reply: ...
+
+    async def delete(self, record: Record) -> Reply: ...
+
+
 class Procedure:
     """One API whose resources live in the store."""
 
     api: ClassVar[str]
     collection: ClassVar[str] = "subscriptions"
+    """Empty for an API without resources."""
+    af_in_path: ClassVar[bool] = True
+    has_self: ClassVar[bool] = True
+    """Whether 3GPP gives the resource a `self`."""
+    destination: ClassVar[str] = "notificationDestination"
+    """The member that holds the AF's callback URL."""
     model: ClassVar[str]
     """3GPP's name for the type of the resource."""
     members: ClassVar[frozenset[str]]
@@ -98,6 +121,21 @@ class Procedure:
         self.network = tools.network
         self.options = tools.network.options
         self.dialect = tools.network.dialect
+
+    async def act(self, call: Call, operations: UsualOperations) -> Reply | None:
+        """Answer a custom operation, or one on a resource within another. None: it is a usual one."""
+        return None
+
+    def check_members(self, document: Json) -> None:
+        refuse_undefined(self.model, document)
+
+    def patched(self, document: Json, patch: Json) -> Json:
+        merged: Json = merge_patch(document, patch)
+        return merged
+
+    def check_patched(self, document: Json, model: str | None = None) -> None:
+        """Valid parts can still add up to an invalid resource."""
+        self.tools.check_model(model or self.model, document)
 
     async def plan(self, call: Call, record: Record, document: Json) -> Plan:
         """Work out what the core must hold. `record.placed` is empty for a create."""
@@ -126,14 +164,15 @@ class Procedure:
         return None
 
     def path(self, record: Record) -> str:
-        return f"/{self.api}/v1/{quote(record.af, safe='')}/{self.collection}/{record.id}"
+        af = f"/{quote(record.af, safe='')}" if self.af_in_path else ""
+        return f"/{self.api}/v1{af}/{self.collection}/{record.id}"
 
     def callback(self, record: Record, topic: str) -> str:
         return f"{self.tools.context.callback_root}/{record.id}/{record.secret}/{topic}"
 
     async def notify(self, record: Record, notification: Json | list[Json]) -> None:
         """Returns once the notification is durable, or can never be delivered."""
-        if url := record.document.get("notificationDestination"):
+        if url := record.document.get(self.destination):
             reply = await self.tools.context.notify(url, notification)
             if reply.status >= 500 or reply.status == 429:
                 raise unavailable()

@@ -6,8 +6,9 @@ from itertools import islice
 from nefgate.common.problems import MAX_INVALID_PARAMS, Problem
 from nefgate.gateway.backends.core.procedures.features import includes, offer
 from nefgate.gateway.backends.core.values import Json, pick, pointer
+from nefgate.gateway.inspection.examine import invalid_body
 from nefgate.gateway.validation.bodies import MODELS
-from nefgate.gateway.validation.shapes import List, Map, Object, Shape
+from nefgate.gateway.validation.shapes import List, Map, Object, Report, Shape
 
 _NOT_CARRIED_OUT = "cannot be carried out by this network"
 
@@ -39,13 +40,23 @@ def refuse_undefined(model: str, document: Json) -> None:
         raise unsupported(found, "is not a member that this API defines")
 
 
+def check_shape(shape: Object, document: Json) -> None:
+    """For a shape that has only the members that are carried out."""
+    if found := list(islice(_undefined(shape, document), MAX_INVALID_PARAMS)):
+        raise unsupported(found)
+    report = Report(lenient=False)  # policy has judged the values as they stand, so none is mended
+    shape.check(document, report)
+    if report.faults:
+        raise invalid_body(report.faults)
+
+
 def _undefined(shape: Shape | None, value: object, *where: str | int) -> Iterator[str]:
     if not isinstance(shape, Object | List | Map) or not isinstance(value, dict | list):
         return
     for key, item in value.items() if isinstance(value, dict) else enumerate(value):
         if isinstance(shape, Object) and key not in shape.members:
             yield pointer(*where, key)[:200]
-        elif isinstance(item, dict | list):
+        elif isinstance(item, dict | list) and isinstance(value, list) == isinstance(shape, List):
             yield from _undefined(shape.inner(str(key)), item, *where, key)
 
 

@@ -1,11 +1,11 @@
-"""The things that a resource puts into the core, and how each is written and removed."""
+"""How each kind of piece is written and removed."""
 
-from dataclasses import dataclass, field, replace
-from enum import StrEnum
+from dataclasses import replace
 from typing import Any
 from urllib.parse import urlsplit
 
 from nefgate.common.events import Events
+from nefgate.gateway.backends.core.southbound import documents
 from nefgate.gateway.backends.core.southbound.errors import (
     SouthboundError,
     no_session,
@@ -16,38 +16,13 @@ from nefgate.gateway.backends.core.southbound.errors import (
 from nefgate.gateway.backends.core.southbound.link import JSON_PATCH, MERGE_PATCH
 from nefgate.gateway.backends.core.southbound.needs import APPLICATION_DATA, Needs, subscriber
 from nefgate.gateway.backends.core.southbound.network import Network
+from nefgate.gateway.backends.core.southbound.piece import Kind as Kind
+from nefgate.gateway.backends.core.southbound.piece import Piece as Piece
 from nefgate.gateway.backends.core.southbound.service import NfReply
 from nefgate.gateway.backends.core.southbound.session_patch import lasting, session_patch
 from nefgate.gateway.backends.core.values import Json, an_object
 
 events = Events(__name__)
-
-
-class Kind(StrEnum):
-    DATA = "data"  # in the UDR, at a path that we choose
-    SESSION = "session"  # at a PCF, which chooses its id
-    SUBSCRIPTION = "subscription"  # at a UDM, which chooses its id
-
-
-@dataclass(frozen=True, slots=True)
-class Piece:
-    kind: Kind
-    path: str
-    """For `DATA`, its own path. For the others, the path of the collection, such as /app-sessions."""
-    body: Json = field(repr=False)
-    root: str | None = None
-    """The instance that holds it, to which later calls go. None until one has been chosen."""
-    id: str | None = field(default=None, repr=False)
-    """Percent-encoded, as the core gave it."""
-    instances: list[str] = field(default_factory=list)
-    """The NF instance ids that the NRF listed at `root` when it was made, where we need them."""
-    needs: dict[str, str] = field(default_factory=dict, repr=False)
-    """Whom it concerns, for choosing an instance. See `needs.py`."""
-
-    @property
-    def addressable(self) -> bool:
-        """Whether we know its URL. We do not if the core never answered our create."""
-        return self.kind == Kind.DATA or self.id is not None
 
 
 def id_in(url: Any) -> str | None:
@@ -65,6 +40,8 @@ def id_in(url: Any) -> str | None:
 
 async def write(network: Network, new: Piece, old: Piece | None) -> tuple[Piece, Json]:
     """Make `new`, or turn `old` into it. Returns it with its id, and the core's answer."""
+    if new.service:
+        return await documents.write(network, new, old)
     if new.kind == Kind.DATA:
         return await _put(network, new, old)
     if old is None:
@@ -135,7 +112,9 @@ async def _create(network: Network, piece: Piece, also: tuple[int, ...] = ()) ->
 
 async def remove(network: Network, piece: Piece) -> Json:
     """Remove a piece; a 404 counts as success. Returns the core's answer, such as a usage report."""
-    path = f"{piece.path}/{piece.id}"
+    if piece.service:
+        return await documents.remove(network, piece)
+    path = piece.own_path
     if piece.kind == Kind.DATA:
         await _delete(network, piece)
         return {}

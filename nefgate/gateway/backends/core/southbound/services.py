@@ -16,6 +16,7 @@ class ServiceRow(NamedTuple):
 SERVICES = (
     ServiceRow("UDM", "nudm-sdm", "v2"),
     ServiceRow("UDM", "nudm-ee", "v1"),
+    ServiceRow("UDM", "nudm-pp", "v1"),
     ServiceRow("UDR", "nudr-dr", "v2"),
     ServiceRow("BSF", "nbsf-management", "v1"),
     ServiceRow("PCF", "npcf-policyauthorization", "v1"),
