@@ -11,7 +11,7 @@ issuers:
   - public_key: issuer.pem
 policy: policy.yaml
 
-# Asked before the UDM. free5GC needs it for groups, which its UDM does not translate.
+# Asked before the UDM. free5GC needs it for UE ids, and for deny rules with patterns.
 identities: {type: file, subscribers: subscribers.csv, groups: groups.csv}
 
 backends:

@@ -103,6 +103,7 @@ def test_an_update_that_fails_halfway_leaves_the_old_data(rig):
         ({"validGeoZoneIds": ["berlin"]}, "/validGeoZoneIds"),
         ({"geoAreas": [{"civicAddress": {"country": "DE"}}]}, "/geoAreas"),
         ({"appReloInd": True}, "/appReloInd"),
+        ({"snssai": {"sst": 1}}, "/snssai"),
         ({"gpsi": None, "externalGroupId": "fleet@video.example"}, "/externalGroupId"),
         ({"afAppId": None, "trafficFilters": [FLOW | {"tosTC": "a0ff"}]}, "/trafficFilters/0/tosTC"),
     ],

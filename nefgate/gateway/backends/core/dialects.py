@@ -56,6 +56,7 @@ class Dialect:
     """Whether a PUT keeps the members that the new document lacks."""
     routes_by_type_of_service: bool = True
     """Whether a filter of influence data keeps its `tosTC`."""
+    finds_slice_without_sd: bool = True
     notifies_with_token: bool = True
     """Whether its word of changed influence data reaches a PCF that checks tokens."""
 
@@ -178,6 +179,7 @@ DIALECTS = {
         lists_data_sets=False,  # it names only SUBSCRIPTION
         put_merges=True,
         routes_by_type_of_service=False,
+        finds_slice_without_sd=False,
         notifies_with_token=False,
         takes_pfds=False,
         pcf_events=_COMMON_EVENTS - {"USAGE_REPORT"},  # it counts usage only for a sponsor

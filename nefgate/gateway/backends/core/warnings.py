@@ -40,7 +40,10 @@ def setting_warnings(network: Network, apis: Collection[str], chain: Chain) -> I
             "no effect. Leave that API out of `apis`, unless something else reads them from the UDR",
             "dialect",
         )
-    if UE_ID in apis and not dialect.names_gpsis and not _lists_names(network, chain):
+    has_table = any(
+        resolver.is_copy and resolver.networks() for resolver in chain.resolvers
+    )  # even a partial one
+    if UE_ID in apis and not (dialect.names_gpsis or has_table or _lists_names(network, chain)):
         yield SettingError(
             f"the UDM of {name} has no GPSI for a SUPI, so {UE_ID} answers UE_ID_NOT_AVAILABLE. List the "
             "subscribers in a file under `identities`",
@@ -136,7 +139,7 @@ def _undecidable(
                 f"nothing says which GPSIs a SUPI has, and a pattern or a list of over {MAX_LOOKED_UP} names "
                 "cannot be looked up. Requests that name the UE in another way than the rule"
             )
-            remedy = "List the subscribers in a file under `identities`"
+            remedy = "List every subscriber in a file under `identities`, without `partial`"
         else:
             continue
         yield rule.name, rule.line, f"cannot be checked: {why} get 403 POLICY_NOT_CHECKABLE. {remedy}"

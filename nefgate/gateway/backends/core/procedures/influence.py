@@ -123,6 +123,8 @@ class Influence(SessionProcedure):
         elif "target" not in record.facts:
             record.facts["target"] = self._network_of(document) | await self._target(call, document, target)
         needs = subscriber(group(document[target]) if target == "externalGroupId" else document.get("gpsi"))
+        if not (self.dialect.finds_slice_without_sd or "sd" in record.facts["target"]["snssai"]):
+            raise unsupported(["/snssai"], "needs an sd here, unless the request names a UE address")
         pieces = {}
         for traffic in traffic_sets(document):
             body = record.facts["target"] | data | self._traffic_for_udr(traffic)
