@@ -121,6 +121,23 @@ def test_damaged_requests_raise_nothing_and_leave_nothing_behind(tmp_path, proto
         assert [line for line in gateway.stderr.splitlines() if '"level":"error"' in line] == []
 
 
+def test_bytes_that_follow_a_websocket_handshake_at_once_raise_nothing(tmp_path):
+    handshake = (
+        b"GET /notifications/a HTTP/1.1\r\nHost: a\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n"
+        b"Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n"
+    )
+    with Gateway(tmp_path) as gateway:
+        context = gateway.tls()
+        for _ in range(20):
+            with connect(gateway, context) as connection, suppress(OSError):
+                connection.sendall(handshake)
+                connection.sendall(b"GET / HTTP/1.1\r\n\r\n")
+                while connection.recv(65536):
+                    pass
+        assert gateway.stop() == 0
+        assert '"level":"error"' not in gateway.stderr
+
+
 def test_http_2_can_be_turned_off(tmp_path):
     with Gateway(tmp_path, listen={"http2": False}) as gateway:
         assert gateway.client(http2=True).get(PATH).http_version == "HTTP/1.1"

@@ -16,6 +16,7 @@ from nefgate.common.background import Background
 from nefgate.gateway.server.acceptor import Acceptor
 from nefgate.gateway.server.negotiator import Negotiator
 from nefgate.gateway.server.protocols import Bounds, Watched
+from nefgate.gateway.server.websocket import WebSocket
 
 # A request may already be on the wire of a connection that looks idle, so closing waits this long.
 LINGER_SECONDS = 0.5
@@ -42,7 +43,7 @@ class Listener:
         self._config = Config(
             _with_certificate(app) if tls and tls_extension else app,
             http=Negotiator,
-            ws="websockets-sansio",
+            ws=WebSocket,
             ws_max_size=1024 * 1024,
             ws_per_message_deflate=False,
             interface="asgi3",
