@@ -40,3 +40,16 @@ def core_rig(tmp_path_factory):
 def rig(core_rig):
     with core_rig.case():
         yield core_rig
+
+
+@pytest.fixture(scope="session")
+def whole_core_rig(tmp_path_factory):
+    """With the functions that only some APIs need."""
+
+    def options(url):
+        functions = {name: {"url": url} for name in ("pcf", "nwdaf", "tsctsf", "aanf", "ucmf")}
+        return OPTIONS | functions | {"gmlc": {"url": url, "client_type": "VALUE_ADDED_SERVICES"}}
+
+    rules = policy(services={"edge-video": {"dnn": "internet", "slice": "1-0a0b0c"}})
+    with Rig(tmp_path_factory.mktemp("whole-core"), options=options, policy=rules) as rig:
+        yield rig

@@ -21,6 +21,12 @@ WRITES = ("PUT", "POST", "PATCH")
 
 
 @pytest.fixture
+def rig(whole_core_rig):
+    with whole_core_rig.case():
+        yield whole_core_rig
+
+
+@pytest.fixture
 def examples(rig, row):
     yield row.examples(rig.inbox(row.collection).url)
     if row.kept:

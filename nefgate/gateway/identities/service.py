@@ -164,6 +164,10 @@ class Identities(Service):
             return DenyNames(tuple(await self.chain.external_ids(internal)))
         return await find_names(self.chain, self._network(api), af, internal, api, known)
 
+    async def names_of(self, supi: str, api: str) -> Sequence[str]:
+        """A subscriber's real GPSIs, also if only the UDM of the API's backend knows it."""
+        return await self._network(api).external_ids(supi)
+
     def _network(self, api: str | None) -> Chain:
         by = self._served.by.get(api or "")
         udm = self._udm_of(by.backend) if by else None

@@ -33,6 +33,8 @@ async def bindings(world: World, request: Request) -> Response:
     if "snssai" in query:
         asked["snssai"] = orjson.loads(query["snssai"])
     ues = at_address(world, query.get("ipv4Addr"), query.get("ipv6Prefix"), query.get("macAddr48"))
+    if (named := world.find(query.get("supi", ""))) and world.state(named)["connected"]:
+        ues = [named]
     found = [_binding(world, ue, asked) for ue in ues]
     if not world.open5gs:
         found = [binding for binding in found if all(binding.get(name) == asked[name] for name in asked)]
@@ -41,6 +43,14 @@ async def bindings(world: World, request: Request) -> Response:
     if len(found) > 1 and not (world.open5gs or world.free5gc):
         return error(world, 400, "MULTIPLE_BINDING_INFO_FOUND")
     return JSONResponse(found[0])
+
+
+async def ue_bindings(world: World, request: Request) -> Response:
+    ue = world.find(request.query_params["supi"])
+    is_registered = ue and world.state(ue)["connected"]
+    return JSONResponse(
+        [{"supi": ue.supi, "pcfForUeIpEndPoints": [endpoint(world)]}] if ue and is_registered else []
+    )
 
 
 def _binding(world: World, ue: Subscriber, asked: Json) -> Json:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
+from nefgate.demo.sandbox.core import exposure
 from nefgate.demo.sandbox.core.answers import error
 from nefgate.demo.sandbox.core.shelf import Json
 from nefgate.demo.sandbox.core.world import World
@@ -56,7 +57,17 @@ _DATA = "/nudr-dr/v2/application-data"
 COLLECTIONS = (
     # UDR
     Collection(f"{_DATA}/iptvConfigData"),
+    Collection(f"{_DATA}/af-qos-data-sets"),
     # UDM
+    Collection("/nudm-sdm/v2/{ue}/sdm-subscriptions", "POST"),
     # PCF
+    Collection("/npcf-bdtpolicycontrol/v1/bdtpolicies", "POST", exposure.bdt_offers),
+    Collection("/npcf-pdtq-policy-control/v1/pdtq-policies", "POST", exposure.pdtq_offers),
+    Collection("/npcf-am-policyauthorization/v1/app-am-contexts", "POST"),
     # Other functions
+    Collection(exposure.ANALYTICS, "POST"),
+    Collection(exposure.ASTI, "POST"),
+    Collection("/ntsctsf-time-sync/v1/subscriptions", "POST"),
+    Collection("/ntsctsf-time-sync/v1/subscriptions/{subscription}/configurations", "POST"),
+    Collection("/nucmf-provisioning/v1/provisionings", "POST"),
 )

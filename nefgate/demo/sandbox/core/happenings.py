@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
-from nefgate.demo.sandbox.core import pcf, smf, udm
+from nefgate.demo.sandbox.core import consent, exposure, pcf, smf, udm
 from nefgate.demo.sandbox.core.shelf import Json
 from nefgate.demo.sandbox.core.world import ABROAD, HOME, SITES, Subscriber, World
 
@@ -15,7 +15,7 @@ async def _move(world: World, ue: Subscriber, wish: Json) -> list[int]:
     target = str(wish.get("to") or sites[(sites.index(source) + 1) % len(sites) if source in sites else 0])
     await world.change(ue, site=target)
     statuses = await smf.change_path(world, ue, source, target) if source != target else []
-    return statuses + await udm.report(world, ue, udm.LOCATION)
+    return statuses + await udm.report(world, ue, udm.LOCATION) + await exposure.report_analytics(world, ue)
 
 
 async def _drop(world: World, ue: Subscriber, wish: Json) -> list[int]:
@@ -67,6 +67,7 @@ _HAPPENINGS: dict[str, Callable[[World, Subscriber, Json], Awaitable[list[int]]]
     "roam": _roam,
     "use": _use,
     "congest": _congest,
+    "consent": consent.turn,
 }
 
 

@@ -13,7 +13,7 @@ from starlette.routing import Route
 
 from nefgate.common.problems import Problem
 from nefgate.demo.sandbox.bodies import received
-from nefgate.demo.sandbox.core import bsf, happenings, nrf, pcf, smf, udm, udr, upf
+from nefgate.demo.sandbox.core import bsf, consent, exposure, happenings, nrf, pcf, smf, udm, udr, upf
 from nefgate.demo.sandbox.core.answers import error
 from nefgate.demo.sandbox.core.documents import COLLECTIONS
 from nefgate.demo.sandbox.core.shelf import Json
@@ -38,6 +38,12 @@ _ROUTES: tuple[tuple[str, str, Handler], ...] = (
     ("POST", _SESSIONS + "/{id}/delete", pcf.delete),
     ("GET", "/nupf-gueip/v1/ue-ip-info", upf.ue_ip_info),
     ("POST", "/nnef-ueid/v1/fetch", upf.visitor_id),
+    ("GET", "/nudm-sdm/v2/{id}/uc-data", consent.read),
+    ("GET", "/nbsf-management/v1/pcf-ue-bindings", bsf.ue_bindings),
+    ("POST", "/ngmlc-loc/v1/provide-location", exposure.position),
+    ("POST", "/naanf-akma/v1/retrieve-applicationkey", exposure.application_key),
+    ("GET", "/nnwdaf-analyticsinfo/v1/analytics", exposure.analytics),
+    ("POST", f"{exposure.ASTI}/retrieve", exposure.asti_status),
     ("POST", "/nsmf/acks/{id}", smf.acknowledge),
     *((methods, path, each.serve) for each in COLLECTIONS for methods, path in each.routes()),
     ("GET", "/sandbox/ues", happenings.listing),
@@ -112,6 +118,7 @@ def demo_backend(url: str) -> Json:
     return {
         "type": "core",
         "nrf": {"url": url},
+        "gmlc": {"client_type": "VALUE_ADDED_SERVICES"},
         "default_dnn": "internet",
         "default_slice": {"sst": 1},
         "areas": {site: {"tracking_areas": [HOME | {"tac": tac}]} for site, tac in SITES.items()},

@@ -36,7 +36,10 @@ async def group(world: World, request: Request) -> Response:
     name = request.query_params.get("ext-group-id", "")
     if world.open5gs or not name.startswith("extgroupid-") or not (ues := world.members(name)):
         return error(world, 404, "GROUP_IDENTIFIER_NOT_FOUND")
-    return JSONResponse({"extGroupId": name, "intGroupId": ues[0].groups[name.removeprefix("extgroupid-")]})
+    found: Json = {"extGroupId": name, "intGroupId": ues[0].groups[name.removeprefix("extgroupid-")]}
+    if request.query_params.get("ue-id-ind") == "true":
+        found["ueIdList"] = [{"supi": ue.supi, "gpsiList": ue.gpsis} for ue in ues]
+    return JSONResponse(found)
 
 
 async def subscribe(world: World, request: Request) -> Response:

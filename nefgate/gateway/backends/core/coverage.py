@@ -23,6 +23,10 @@ def check_options(network: Network, has_callbacks: bool) -> None:
     for key in ("nat_addresses", "smf_addresses"):
         if getattr(options, key) and options.dialect != "3gpp":
             raise SettingError(f"the SMF and UPF of {options.dialect} have no part in these services", key)
+    if options.gmlc.client_type and not (
+        network.services["ngmlc-loc"].available and dialect.carries_mapped_apis
+    ):
+        raise SettingError("needs the dialect `3gpp`, and `nrf` or `gmlc.url`", "gmlc", "client_type")
     if not dialect.reads_qos_reference:
         for name, profile in options.qos_profiles.items():
             if profile.media_type is None:

@@ -111,7 +111,7 @@ class Lifecycle:
         if self._replacement.needed(old, plan.pieces):
             return await self._replace(record, plan, check, deadline)
         # Reserve the old and the new application ids. Nobody may take an old one until its PFDs are gone.
-        reserved = applications_of(old | plan.pieces)
+        reserved = sorted({*applications_of(old), *applications_of(plan.pieces)})
         await self._change(record, intent=plan.pieces, due=deadline.due, holds=reserved or None)
         touched: Pieces = {}
         try:

@@ -64,7 +64,9 @@ class Record:
 
 
 def applications_of(pieces: Pieces) -> list[str]:
-    return [piece.body["applicationId"] for piece in pieces.values() if "applicationId" in piece.body]
+    """The PFD application ids, and other names, that these pieces keep from every other resource."""
+    named = [piece.body["applicationId"] for piece in pieces.values() if "applicationId" in piece.body]
+    return named + [name for piece in pieces.values() for name in piece.reserves]
 
 
 def not_found() -> Problem:

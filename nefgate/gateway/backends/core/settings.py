@@ -34,6 +34,14 @@ class Pcf(Function):
     """For a PCF that the BSF names. By default, the BSF's own scheme."""
 
 
+class Gmlc(Function):
+    client_type: Literal["VALUE_ADDED_SERVICES", "PLMN_OPERATOR_SERVICES"] | None = None
+    """The kind of client that AFs are to the GMLC, whose privacy check depends on it. Without it, a
+    location that is finer than a cell is refused."""
+    timeout: Seconds = 12
+    """Seconds for one exchange, which includes positioning."""
+
+
 class HomeNef(Peer):
     url: BaseUrl | None = None
     """The API root of that network's NEF, which translates its GPSIs. Without it, only addresses work."""
@@ -133,6 +141,18 @@ class CoreOptions(Section):
     """How to reach the address at which an SMF awaits an acknowledgement."""
     upf: Function = Field(default_factory=Function.model_construct)
     """Says which UE is behind a NAT's address and port, and which visitor has an address."""
+    gmlc: Gmlc = Field(default_factory=Gmlc.model_construct)
+    """Finds a position that is finer than a cell."""
+    nwdaf: Function = Field(default_factory=Function.model_construct)
+    """Gives analytics."""
+    tsctsf: Function = Field(default_factory=Function.model_construct)
+    """Controls time synchronization."""
+    aanf: Function = Field(default_factory=Function.model_construct)
+    """Gives AKMA keys."""
+    ucmf: Function = Field(default_factory=Function.model_construct)
+    """Holds the radio capabilities of device models."""
+    user_consent: tuple[str, ...] = ()
+    """The AFs (or `"*"`) whose MonitoringEvent locates a UE only while its user consents."""
     nat_addresses: tuple[IPvAnyNetwork, ...] = ()
     """The public ranges behind which UPFs put UEs. Without any, `portNumber` is refused."""
     smf_addresses: tuple[IPvAnyNetwork, ...] = ()

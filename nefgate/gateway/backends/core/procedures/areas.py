@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping
 
-from nefgate.gateway.backends.core.procedures.members import unsupported
+from nefgate.gateway.backends.core.procedures.members import invalid, unsupported
 from nefgate.gateway.backends.core.settings import Area, Circle
-from nefgate.gateway.backends.core.values import Json, an_object, pick, pointer
+from nefgate.gateway.backends.core.values import Json, an_object, pick, pointer, present
 
 MAX_PLACES = 64
 """Each is compared with the whole map, on the event loop."""
@@ -26,21 +26,51 @@ def tracking_areas(document: Json, areas: Mapping[str, Area]) -> list[Json]:
         if zone not in areas:
             raise unsupported([pointer("validGeoZoneIds", index)], "is not a zone on the operator's map")
         chosen.append(areas[zone])
-    if len(places := document.get("geoAreas", ())) > MAX_PLACES:
-        raise unsupported(["/geoAreas"], f"may hold {MAX_PLACES} places at most")
-    for index, place in enumerate(places):
+    places = {pointer("geoAreas", index): place for index, place in enumerate(document.get("geoAreas", ()))}
+    return _tais([*chosen, *_touched(places, areas, "/geoAreas")])
+
+
+def tracking_areas_of(places: Mapping[str, Json], areas: Mapping[str, Area], where: str) -> list[Json]:
+    """`places` has each GeographicalArea of the member at `where`, by its pointer."""
+    return _tais(_touched(places, areas, where))
+
+
+def network_area(location: Json | None, areas: Mapping[str, Area], where: str) -> Json:
+    """From a LocationArea5G to a NetworkAreaInfo. Empty only if there is no `location`."""
+    if location is None:
+        return {}
+    places = {
+        f"{where}/{member}/{index}": {kind: place}
+        for member, kind in (("geographicAreas", "shapes"), ("civicAddresses", "civicAddress"))
+        for index, place in enumerate(location.get(member, ()))
+    }
+    named = location.get("nwAreaInfo", {})
+    if not (area := named | present(tais=[*named.get("tais", ()), *tracking_areas_of(places, areas, where)])):
+        raise invalid(where, "must name a place")
+    return dict(area)
+
+
+def _touched(places: Mapping[str, Json], areas: Mapping[str, Area], where: str) -> list[Area]:
+    if len(places) > MAX_PLACES:
+        raise unsupported([where], f"may hold {MAX_PLACES} places at most")
+    chosen: list[Area] = []
+    for at, place in places.items():
         shape, address = an_object(place.get("shapes")), an_object(place.get("civicAddress"))
         if shape and shape["shape"] not in _SHAPES:
-            reason = f"must be one of {', '.join(_SHAPES)}"
-            raise unsupported([pointer("geoAreas", index, "shapes", "shape")], reason)
+            member = "shape" if "/geographicAreas/" in at else "shapes/shape"
+            raise unsupported([f"{at}/{member}"], f"must be one of {', '.join(_SHAPES)}")
         found = [
             area
             for area in areas.values()
             if (shape and area.circle and _touches(shape, area.circle)) or _nested(address, area.civic)
         ]
         if not found:
-            raise unsupported([pointer("geoAreas", index)], "touches no area on the operator's map")
+            raise unsupported([at], "touches no area on the operator's map")
         chosen += found
+    return chosen
+
+
+def _tais(chosen: list[Area]) -> list[Json]:
     codes = sorted({(tai.mcc, tai.mnc, tai.tac) for area in chosen for tai in area.tracking_areas})
     return [{"plmnId": {"mcc": mcc, "mnc": mnc}, "tac": tac} for mcc, mnc, tac in codes]
 

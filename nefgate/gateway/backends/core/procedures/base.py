@@ -170,9 +170,12 @@ class Procedure:
     def callback(self, record: Record, topic: str) -> str:
         return f"{self.tools.context.callback_root}/{record.id}/{record.secret}/{topic}"
 
-    async def notify(self, record: Record, notification: Json | list[Json]) -> None:
-        """Returns once the notification is durable, or can never be delivered."""
-        if url := record.document.get(self.destination):
+    async def notify(self, record: Record, notification: Json | list[Json], url: str | None = None) -> None:
+        """Returns once the notification is durable, or can never be delivered.
+
+        `url` is for a callback of the AF's other than `destination`.
+        """
+        if url := url or record.document.get(self.destination):
             reply = await self.tools.context.notify(url, notification)
             if reply.status >= 500 or reply.status == 429:
                 raise unavailable()

@@ -1,5 +1,6 @@
 """A profile's bit rates, as a media component must state them for the session to get no more."""
 
+import re
 from decimal import Decimal
 
 from nefgate.gateway.backends.core.dialects import Dialect
@@ -30,11 +31,16 @@ def ignores_rates(profile: QosProfile, dialect: Dialect) -> bool:
     return has_rates and profile.media_type in dialect.media_without_rates
 
 
+def bits_per_second(rate: object) -> int | None:
+    """None unless it is a BitRate."""
+    parts = re.fullmatch(r"([0-9]{1,20}(?:\.[0-9]+)?) ([KMGT]?bps)", str(rate))
+    return int(Decimal(parts[1]) * _UNITS[parts[2]]) if parts else None
+
+
 def _share(rate: str | None, filters: int) -> str | None:
     if rate is None or filters < 2:
         return rate
-    number, unit = rate.split()
-    if not (total := int(Decimal(number) * _UNITS[unit])):
+    if not (total := bits_per_second(rate)):
         return rate
     bits = max(total // filters, 1)  # to a core, 0 would mean that no rate was given
     return next(f"{bits // size} {name}" for name, size in _UNITS.items() if bits % size == 0)

@@ -1,11 +1,12 @@
 """Nothing is accepted and then ignored: a member is carried out, negotiated away or refused by name."""
 
+import time
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import islice
 
 from nefgate.common.problems import MAX_INVALID_PARAMS, Problem
 from nefgate.gateway.backends.core.procedures.features import includes, offer
-from nefgate.gateway.backends.core.values import Json, pick, pointer
+from nefgate.gateway.backends.core.values import Json, instant, pick, pointer
 from nefgate.gateway.inspection.examine import invalid_body
 from nefgate.gateway.validation.bodies import MODELS
 from nefgate.gateway.validation.shapes import List, Map, Object, Report, Shape
@@ -72,6 +73,13 @@ def one_of(document: Json, names: Collection[str]) -> str:
         faults = [(pointer(name), f"{choice} is needed") for name in found or names]
         raise Problem(400, "INVALID_BODY", f"Send {choice}.", invalid=faults)
     return found[0]
+
+
+def future(text: str | None, where: str) -> float | None:
+    """The time at which a resource is to end, if one is given."""
+    if (moment := instant(text)) is not None and moment <= time.time():
+        raise invalid(where, "must be a time in the future")
+    return moment
 
 
 def keep_fixed(old: Json, new: Json, names: Iterable[str]) -> None:

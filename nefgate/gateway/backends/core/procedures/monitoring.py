@@ -9,10 +9,18 @@ from nefgate.common.messages import Call, Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.dialects import MONITORING
 from nefgate.gateway.backends.core.lifecycle import Plan
-from nefgate.gateway.backends.core.procedures.base import Procedure
+from nefgate.gateway.backends.core.procedures.base import Procedure, UsualOperations
+from nefgate.gateway.backends.core.procedures.consent import not_granted
+from nefgate.gateway.backends.core.procedures.consenting import TOPIC, Consenting
 from nefgate.gateway.backends.core.procedures.members import invalid, one_of, unsupported
 from nefgate.gateway.backends.core.procedures.monitoring_reports import translate
-from nefgate.gateway.backends.core.procedures.monitoring_types import LOCATION, OWN_MEMBERS, configuration
+from nefgate.gateway.backends.core.procedures.monitoring_types import (
+    LOCATION,
+    OWN_MEMBERS,
+    configuration,
+    name_in,
+)
+from nefgate.gateway.backends.core.procedures.positioning import locate, needs_gmlc
 from nefgate.gateway.backends.core.records import Record, State
 from nefgate.gateway.backends.core.southbound.errors import unmonitorable
 from nefgate.gateway.backends.core.southbound.needs import subscriber
@@ -26,7 +34,6 @@ from nefgate.gateway.backends.core.values import (
     segment,
     timestamp,
 )
-from nefgate.gateway.catalogue.roles import group
 
 _TARGETS = ("msisdn", "externalId", "externalGroupId")
 
@@ -45,6 +52,7 @@ class Monitoring(Procedure):
             "monitorExpireTime",
             "mtcProviderId",
             "notificationDestination",
+            "revocationNotifUri",
         }
     )
     read_only = frozenset({"self", "monitoringEventReport", "addnMonEventReports"})
@@ -56,6 +64,11 @@ class Monitoring(Procedure):
         "Subscription_modification": 11,
         "Pdn_connectivity_status": 13,
     }
+
+    async def act(self, call: Call, operations: UsualOperations) -> Reply | None:
+        if call.method == "POST" and self.options.gmlc.client_type and needs_gmlc(call.document):
+            return await locate(self.tools, call)
+        return None
 
     async def plan(self, call: Call, record: Record, document: Json) -> Plan:
         target = one_of(document, _TARGETS)
@@ -88,10 +101,12 @@ class Monitoring(Procedure):
             ),
         }
         old = record.placed.get("subscription")
-        identifier = _identifier(document, target)
+        identifier = name_in(document, target)
+        watches = await Consenting(self).pieces(call, record, document, identifier)
+        body |= present(excludeGpsiList=record.facts.get("excluded"))
         path = f"/{segment(identifier)}/ee-subscriptions"
         piece = Piece(Kind.SUBSCRIPTION, path, body, old.root if old else None, needs=subscriber(identifier))
-        return Plan(document, {"subscription": piece}, record.facts, expires)
+        return Plan(document, watches | {"subscription": piece}, record.facts, expires)
 
     def _expiry(self, document: Json) -> float:
         """Always set, so that the UDM drops a subscription of which we have lost track."""
@@ -123,11 +138,17 @@ class Monitoring(Procedure):
     async def reply(self, record: Record, plan: Plan, answer: Json, status: int) -> Reply:
         document = record.document
         reports = _reports(document, answer.get("eventReports"))
+        if reports and _once(document):
+            if not await Consenting(self).keep(record, reports[:1]):
+                raise not_granted()
+            return Reply(200, reports[0])
+        try:
+            reports = await Consenting(self).keep(record, reports)
+        except Problem:  # the resource exists, so the AF must hear that
+            reports = []
         if not reports:
             return Reply(status, document)
-        if _once(document):
-            return Reply(200, reports[0])
-        with suppress(Problem):  # the resource exists, so the AF must hear that; the UDM counts too
+        with suppress(Problem):  # for the same reason; the UDM counts too
             async with self.tools.records.counting(record):
                 await self._count(record, _admit(record, reports)[1])
         return Reply(
@@ -145,8 +166,12 @@ class Monitoring(Procedure):
                 await self.notify(record, about | {"cancelInd": True})
                 await self.tools.records.end(record)
             return
+        if topic.startswith(TOPIC):
+            await Consenting(self).changed(record, topic, body)
+            return
+        consented = await Consenting(self).keep(record, _reports(record.document, body))
         async with self.tools.records.counting(record):
-            reports, counts = _admit(record, _reports(record.document, body))
+            reports, counts = _admit(record, consented)
             if reports:
                 last = present(cancelInd=_complete(record, counts) or None)
                 await self.notify(record, about | {"monitoringEventReports": reports} | last)
@@ -154,7 +179,8 @@ class Monitoring(Procedure):
 
     async def _count(self, record: Record, counts: dict[str, int]) -> None:
         if limit := record.document.get("maximumNumberOfReports"):
-            await self.tools.records.change(record, *State, progress={"limit": limit, "counts": counts})
+            progress = record.progress | {"limit": limit, "counts": counts}
+            await self.tools.records.change(record, *State, progress=progress)
             if _complete(record, counts):
                 await self.tools.records.finish(record)
 
@@ -165,12 +191,6 @@ class Monitoring(Procedure):
 
 def _once(document: Json) -> bool:
     return document.get("maximumNumberOfReports") == 1 and "externalGroupId" not in document
-
-
-def _identifier(document: Json, member: str) -> str:
-    if member == "externalGroupId":
-        return group(document[member])
-    return f"msisdn-{document[member]}" if member == "msisdn" else f"extid-{document[member]}"
 
 
 def _reports(document: Json, listed: Any) -> list[Json]:

@@ -33,10 +33,10 @@ def translate(subscription: Json, news: Json) -> Json | None:
             found |= present(plmnId=pick(an_object(report.get("newServingPlmn")), "mcc", "mnc"))
     else:
         found = {"pdnConnInfoList": [_session(report, subscription)]}
-    return {"monitoringType": kind} | _ue(subscription, news) | pick(news, eventTime="timeStamp") | found
+    return {"monitoringType": kind} | ue_named(subscription, news) | pick(news, eventTime="timeStamp") | found
 
 
-def _ue(subscription: Json, news: Json) -> Json:
+def ue_named(subscription: Json, news: Json) -> Json:
     """The name that the AF used. Only for a group does it need the UDM's."""
     if own := pick(subscription, "msisdn", "externalId"):
         return own

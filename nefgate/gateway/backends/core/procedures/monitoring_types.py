@@ -2,6 +2,7 @@
 
 from nefgate.gateway.backends.core.procedures.members import invalid, refuse, unsupported
 from nefgate.gateway.backends.core.values import Json, pick, pointer, present
+from nefgate.gateway.catalogue.roles import group
 
 LOCATION = "LOCATION_REPORTING"
 REACHABILITY = "UE_REACHABILITY"
@@ -33,13 +34,13 @@ def configuration(document: Json, once: bool) -> Json:
         document, "dnn", singleNssai="snssai"
     )
     if kind == LOCATION:
-        where = _choose(document, "locationType", ("CURRENT_LOCATION", "LAST_KNOWN_LOCATION"))
+        where = choose(document, "locationType", ("CURRENT_LOCATION", "LAST_KNOWN_LOCATION"))
         requested["locationReportingConfiguration"] = {
             "currentLocation": where == "CURRENT_LOCATION",
             "oneTime": document.get("maximumNumberOfReports") == 1,
-            "accuracy": _ACCURACIES[_choose(document, "accuracy", tuple(_ACCURACIES))],
+            "accuracy": _ACCURACIES[choose(document, "accuracy", tuple(_ACCURACIES))],
         }
-    elif kind == REACHABILITY and _choose(document, "reachabilityType", ("DATA", "SMS")) == "SMS":
+    elif kind == REACHABILITY and choose(document, "reachabilityType", ("DATA", "SMS")) == "SMS":
         refuse(document, OWN_MEMBERS[kind][1:], "goes only with reachability for data")
         if document.get("maximumNumberOfReports") != 1:
             raise invalid("/maximumNumberOfReports", "must be 1 for reachability for SMS")
@@ -61,7 +62,14 @@ def configuration(document: Json, once: bool) -> Json:
     return requested
 
 
-def _choose(document: Json, name: str, values: tuple[str, ...]) -> str:
+def name_in(document: Json, member: str) -> str:
+    """The GPSI or `extgroupid-` that `msisdn`, `externalId` or `externalGroupId` holds."""
+    if member == "externalGroupId":
+        return group(document[member])
+    return f"msisdn-{document[member]}" if member == "msisdn" else f"extid-{document[member]}"
+
+
+def choose(document: Json, name: str, values: tuple[str, ...]) -> str:
     """The first value is the default."""
     value: str = document.get(name, values[0])
     if value not in values:

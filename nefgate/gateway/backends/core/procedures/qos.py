@@ -1,10 +1,9 @@
-"""AsSessionWithQoS (TS 29.522 4.4.9.2): a quality of service for some of a UE's traffic."""
+"""AsSessionWithQoS (TS 29.522 4.4.9): a quality of service for some of a UE's traffic."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 from nefgate.common.messages import Call
-from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.dialects import QOS
 from nefgate.gateway.backends.core.lifecycle import Plan
 from nefgate.gateway.backends.core.procedures.bit_rates import bit_rates, ignores_rates
@@ -17,10 +16,11 @@ from nefgate.gateway.backends.core.procedures.members import (
     refuse,
     unsupported,
 )
+from nefgate.gateway.backends.core.procedures.profiles import alternatives_in, profile_of
+from nefgate.gateway.backends.core.procedures.qos_data import NAMES, qos_data
 from nefgate.gateway.backends.core.procedures.user_plane import SUCCEEDED, UserPlaneProcedure, flow_ids
 from nefgate.gateway.backends.core.records import Record
-from nefgate.gateway.backends.core.settings import QosProfile
-from nefgate.gateway.backends.core.values import Json, an_object, objects, pick, pointer, present
+from nefgate.gateway.backends.core.values import Json, an_object, objects, pick, present
 
 _GUARANTEE = {"GUARANTEED": "QOS_GUARANTEED", "NOT_GUARANTEED": "QOS_NOT_GUARANTEED"}
 _THRESHOLDS = {"DOWNLINK": "repThreshDl", "UPLINK": "repThreshUl", "ROUND_TRIP": "repThreshRp"}
@@ -36,7 +36,7 @@ class Qos(UserPlaneProcedure):
     api = QOS
     model = "AsSessionWithQoSSubscription"
     addresses = ("ueIpv4Addr", "ueIpv6Addr", "macAddr")
-    fixed = (*addresses, "ipDomain", "dnn", "snssai")
+    fixed = (*addresses, *NAMES, "ipDomain", "dnn", "snssai")
     # Not `altQosReqs` or `tscQosReq`: their own bit rates would bypass the limits on QoS references.
     members = frozenset(
         {
@@ -75,6 +75,10 @@ class Qos(UserPlaneProcedure):
     }
 
     async def plan(self, call: Call, record: Record, document: Json) -> Plan:
+        if pick(document, *self.addresses):
+            refuse(document, NAMES, "cannot be given together with a UE address")
+        elif pick(document, *NAMES):
+            return Plan(document, await qos_data(self.tools, call, record, document), record.facts)
         request_data = present(
             medComponents={"1": self._component(document)}, evSubsc=self._events(record, document)
         )
@@ -90,16 +94,10 @@ class Qos(UserPlaneProcedure):
             raise invalid("/flowInfo", "is required to say which traffic is meant")
         if not document.get("qosReference"):
             raise invalid("/qosReference", "is required")
-        profile = self._profile(document["qosReference"], "/qosReference")
+        profile = profile_of(self.options, document["qosReference"], "/qosReference")
         if ignores_rates(profile, self.dialect):
             raise unsupported(["/qosReference"], "has a bit rate that this network would not apply")
-        alternatives = []
-        for index, name in enumerate(document.get("altQoSReferences", ())):
-            where = pointer("altQoSReferences", index)
-            if not (reference := self._profile(name, where).reference):
-                raise unsupported([where], "cannot serve as an alternative")
-            alternatives.append(reference)
-        if not alternatives:
+        if not (alternatives := alternatives_in(self.options, document, "altQoSReferences")):
             refuse(document, ["disUeNotif"], "goes only with altQoSReferences")
         return present(
             medCompN=1,
@@ -111,19 +109,6 @@ class Qos(UserPlaneProcedure):
             medType=profile.media_type,
             **bit_rates(profile, flows, self.dialect),
         )
-
-    def _profile(self, name: str, where: str) -> QosProfile:
-        profiles = self.options.qos_profiles
-        if not profiles:
-            return QosProfile.model_construct(reference=name)
-        if name not in profiles:
-            raise Problem(
-                403,
-                "QOS_REFERENCE_UNKNOWN",
-                "The network has no such QoS profile. Use a reference that the operator gave you.",
-                invalid=[(where, "is not one of the operator's profiles")],
-            )
-        return profiles[name]
 
     def _events(self, record: Record, document: Json) -> Json:
         subscription = self.subscription(record, document)
@@ -158,7 +143,7 @@ class Qos(UserPlaneProcedure):
 
     def needed(self, document: Json) -> Mapping[str, int]:
         needed = in_use(document, _PCF_NEEDS) | mac_ranges(document, "ethFlowInfo", Pcf.MAC_RANGES)
-        if not self._profile(document["qosReference"], "/qosReference").media_type:
+        if not profile_of(self.options, document["qosReference"], "/qosReference").media_type:
             needed["qosReference"] = Pcf.QOS_REFERENCE
         return needed
 

@@ -48,7 +48,7 @@ async def retrieve(tools: Tools, call: Call) -> Reply:
         binding = {}
     if not isinstance(supi := binding.get("supi"), str):
         raise Problem(404, "UE_NOT_FOUND", "No UE has this address. Check it, and the DNN and slice.")
-    if not (name := await _name(tools, call, supi, binding.get("gpsi"))):
+    if not (name := await external_name(tools, call, supi, binding.get("gpsi"))):
         raise Problem(
             404, "UE_ID_NOT_AVAILABLE", "This UE has no external id that you may know. Ask the operator."
         )
@@ -80,7 +80,7 @@ def _ue(document: Json) -> Json:
         raise invalid(pointer("ueIpAddr", form), "is not a valid address") from None
 
 
-async def _name(tools: Tools, call: Call, supi: str, bound: object) -> str | None:
+async def external_name(tools: Tools, call: Call, supi: str, bound: object) -> str | None:
     """Knowing an address entitles an AF to no name that its policy does not cover."""
     identities, af = tools.identities, tools.af(call.af)
     query = {"af-id": call.af} | pick(call.document, **{"mtc-provider-info": "mtcProviderId"})

@@ -12,9 +12,9 @@ from nefgate.common.events import Events
 from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.southbound.addresses import api_root
 from nefgate.gateway.backends.core.southbound.errors import NoInstance, no_session, unusable_reply
-from nefgate.gateway.backends.core.southbound.needs import address
+from nefgate.gateway.backends.core.southbound.needs import Needs, address, subscriber
 from nefgate.gateway.backends.core.southbound.network import Network
-from nefgate.gateway.backends.core.values import Json, an_object, pick
+from nefgate.gateway.backends.core.values import Json, an_object, objects, pick
 
 log = logging.getLogger(__name__)
 events = Events(__name__)
@@ -67,11 +67,30 @@ async def find_session(network: Network, af: str, ue: Json) -> Session:
     if (domain := binding.get("ipDomain")) and not may_enter(network, af, str(domain)):
         log.info("a session of an IP domain that `ip_domains` does not grant to %r stayed out of reach", af)
         raise no_session()
-    root = await network.bindings.root(needs) or network.bindings.link.scp_url or "http"
-    scheme = options.pcf.scheme or root.partition(":")[0]
+    scheme = await _pcf_scheme(network, needs)
     return Session(
         options.pcf.url or api_root(scheme, binding.get("pcfFqdn"), binding.get("pcfIpEndPoints")), binding
     )
+
+
+async def pcf_of_ue(network: Network, supi: str) -> str | None:
+    """The API root of the PCF that has a UE's access and mobility policy. None leaves it to the service."""
+    if network.options.pcf.url or not network.bindings.available:
+        return None
+    needs, absent = subscriber(supi), Problem(404, "UE_NOT_FOUND", "The UE is not registered in the network.")
+    reply = await network.bindings.call(
+        "GET", "/pcf-ue-bindings", query={"supi": supi}, needs=needs, missing=absent
+    )
+    for binding in objects(reply.document):
+        if binding.get("supi") == supi:
+            scheme = await _pcf_scheme(network, needs)
+            return api_root(scheme, binding.get("pcfForUeFqdn"), binding.get("pcfForUeIpEndPoints"))
+    raise absent
+
+
+async def _pcf_scheme(network: Network, needs: Needs) -> str:
+    root = await network.bindings.root(needs) or network.bindings.link.scp_url or "http"
+    return network.options.pcf.scheme or root.partition(":")[0]
 
 
 def may_enter(network: Network, af: str, domain: str) -> bool:

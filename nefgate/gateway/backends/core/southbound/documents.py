@@ -17,9 +17,8 @@ async def write(network: Network, new: Piece, old: Piece | None) -> tuple[Piece,
     if old is None:
         method = "PUT" if new.kind == Kind.NAMED else "POST"
         missing = no_subscriber() if new.names_subscriber and method == "POST" else None
-        reply = await service.call(
-            method, new.path, new.body, root=new.root, needs=new.needs, missing=missing
-        )
+        body = new.body["create"] if new.parted else new.body
+        reply = await service.call(method, new.path, body, root=new.root, needs=new.needs, missing=missing)
         name = _id_in(reply.headers.get("location", ""), new.path) if method == "POST" else None
         # A document that we named at a configured `url` follows a change of that setting.
         root = None if method == "PUT" and reply.root == service.url else reply.root
@@ -27,13 +26,19 @@ async def write(network: Network, new: Piece, old: Piece | None) -> tuple[Piece,
     reply = await service.call(
         new.update,
         old.own_path,
-        difference(old.body, new.body) if new.update == "PATCH" else new.body,
+        _change(old, new),
         media_type=MERGE_PATCH if new.update == "PATCH" else JSON,
         root=old.root,
         needs=old.needs,
         missing=Problem(404, "RESOURCE_ENDED", "The network no longer has the resource. Create another."),
     )
     return replace(new, root=old.root, id=old.id), an_object(reply.document)
+
+
+def _change(old: Piece, new: Piece) -> Json:
+    if new.parted:
+        return an_object(new.body["change"])
+    return difference(old.body, new.body) if new.update == "PATCH" else new.body
 
 
 async def remove(network: Network, piece: Piece) -> Json:

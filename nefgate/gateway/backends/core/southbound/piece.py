@@ -34,6 +34,10 @@ class Piece:
     """How a document is changed: PUT, or PATCH with a merge patch of what differs."""
     deletable: bool = True
     """False where the service has no DELETE, and ends the document by itself."""
+    parted: bool = False
+    """True where an update has its own type. `body` then holds `create` and `change`, each sent whole."""
+    reserves: list[str] = field(default_factory=list)
+    """Names that no other resource may hold meanwhile."""
 
     @property
     def addressable(self) -> bool:

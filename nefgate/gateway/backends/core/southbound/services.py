@@ -20,6 +20,16 @@ SERVICES = (
     ServiceRow("UDR", "nudr-dr", "v2"),
     ServiceRow("BSF", "nbsf-management", "v1"),
     ServiceRow("PCF", "npcf-policyauthorization", "v1"),
+    ServiceRow("PCF", "npcf-am-policyauthorization", "v1"),
+    ServiceRow("PCF", "npcf-bdtpolicycontrol", "v1"),
+    ServiceRow("PCF", "npcf-pdtq-policy-control", "v1"),
+    ServiceRow("GMLC", "ngmlc-loc", "v1"),
+    ServiceRow("NWDAF", "nnwdaf-eventssubscription", "v1"),
+    ServiceRow("NWDAF", "nnwdaf-analyticsinfo", "v1"),
+    ServiceRow("TSCTSF", "ntsctsf-time-sync", "v1"),
+    ServiceRow("TSCTSF", "ntsctsf-asti", "v1"),
+    ServiceRow("AANF", "naanf-akma", "v1"),
+    ServiceRow("UCMF", "nucmf-provisioning", "v1"),
     ServiceRow("UPF", "nupf-gueip", "v1"),
 )
 

@@ -5,7 +5,7 @@ from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.southbound.errors import NoInstance, no_subscriber, unusable_reply
 from nefgate.gateway.backends.core.southbound.needs import subscriber
 from nefgate.gateway.backends.core.southbound.network import Network
-from nefgate.gateway.backends.core.values import an_object, segment
+from nefgate.gateway.backends.core.values import an_object, objects, segment
 from nefgate.gateway.identities.contract import ResolverContext
 from nefgate.gateway.identities.udm import UdmCaching, UdmLookUps
 
@@ -63,3 +63,25 @@ async def external_id(network: Network, supi: str, query: dict[str, str]) -> str
     )
     gpsi = an_object(reply.document).get("gpsi") if reply.status == 200 else None
     return gpsi if isinstance(gpsi, str) and gpsi.startswith("extid-") else None
+
+
+async def group_members(network: Network, af: str, group: str) -> dict[str, list[str]]:
+    """The GPSIs of each SUPI in an `extgroupid-`."""
+    query = {"ext-group-id": group, "ue-id-ind": "true", "af-id": af}
+    reply = await network.identifiers.call(
+        "GET", "/group-data/group-identifiers", query=query, needs=subscriber(group), missing=no_subscriber()
+    )
+    return {
+        ue["supi"]: list(map(str, ue["gpsiList"])) if isinstance(ue.get("gpsiList"), list) else []
+        for ue in objects(an_object(reply.document).get("ueIdList"))
+        if isinstance(ue.get("supi"), str)
+    }
+
+
+async def consents(network: Network, supi: str, purpose: str) -> bool:
+    """True only if the UDM says so."""
+    reply = await network.identifiers.call(
+        "GET", f"/{segment(supi)}/uc-data", query={"uc-purpose": purpose}, needs=subscriber(supi), also=(404,)
+    )
+    purposes = an_object(an_object(reply.document).get("userConsentPerPurposeList"))
+    return reply.status == 200 and purposes.get(purpose) == "CONSENT_GIVEN"
