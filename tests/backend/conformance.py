@@ -70,6 +70,8 @@ NOTIFICATIONS = {
     "3gpp-time-sync": ("TS29522_TimeSyncExposure.yaml", "TimeSyncExposureSubsNotif"),
     "ptp-instance": ("TS29522_TimeSyncExposure.yaml", "TimeSyncExposureConfigNotif"),
     "consent": ("TS29122_MonitoringEvent.yaml", "ConsentRevocNotif"),
+    "3gpp-service-parameter": ("TS29522_ServiceParameter.yaml", "AfNotification"),
+    "3gpp-am-influence": ("TS29522_AMInfluence.yaml", "AmInfluEventNotif"),
     "3gpp-traffic-influence": ("TS29522_TrafficInfluence.yaml", "EventNotification"),
     "3gpp-as-session-with-qos": ("TS29122_AsSessionWithQoS.yaml", "UserPlaneNotificationData"),
     "3gpp-chargeable-party": ("TS29122_CommonData.yaml", "NotificationData"),

@@ -4,6 +4,7 @@ The rig checks each southbound message, and each reply to the AF, against 3GPP's
 """
 
 import copy
+import re
 
 import pytest
 
@@ -12,7 +13,8 @@ from nefgate.gateway.backends.core.served import MAPPED
 from tests.backend.conformance import FILES
 from tests.backend.rig import refused
 from tests.backend.rows import all_rows
-from tests.backend.test_members import another, at, having, is_plain, outcome, sample, walk
+from tests.backend.test_members import another, at, having, is_plain, sample, walk
+from tests.backend.test_members import outcome as raw_outcome
 from tests.harness import eventually
 
 ROWS = all_rows()
@@ -28,7 +30,9 @@ def rig(whole_core_rig):
 
 @pytest.fixture
 def examples(rig, row):
-    yield row.examples(rig.inbox(row.collection).url)
+    with row.given(rig) as members:
+        rig.given = set(rig.world.documents.items)
+        yield [example | members for example in row.examples(rig.inbox(row.collection).url)]
     if row.kept:
         rig.world.documents.items.clear()
 
@@ -40,7 +44,21 @@ def created(rig, row, body):
 
 
 def held(rig):
-    return copy.deepcopy(list(rig.world.documents.items.values()))
+    return copy.deepcopy(
+        [document for path, document in rig.world.documents.items.items() if path not in rig.given]
+    )
+
+
+def contains(whole, part):
+    if not isinstance(whole, dict) or not isinstance(part, dict):
+        return whole == part
+    return all(contains(whole.get(name), value) for name, value in part.items())
+
+
+def outcome(*request):
+    """Without the UDM's `referenceId`, which is new each time."""
+    reply, told = raw_outcome(*request)
+    return reply, [re.sub(r'"referenceId":\d+', "", message) for message in told]
 
 
 def update(rig, row, method, url, example):
@@ -70,11 +88,9 @@ def test_create_read_and_delete(rig, row, examples):
     for example in examples:
         url = created(rig, row, example)
         if example is examples[0]:
-            assert any(document | row.stored == document for document in held(rig)), held(rig)
+            assert any(contains(document, row.stored) for document in held(rig)), held(rig)
         read = rig.af.get(url).json()
-        assert {name: read.get(name) for name in example if name not in row.ours} == {
-            name: value for name, value in example.items() if name not in row.ours
-        }
+        assert contains(read, {name: value for name, value in example.items() if name not in row.ours}), read
         listed = rig.af.get(row.collection)
         assert listed.status_code == 405 or listed.json() == [read]
         for method in ("GET", "DELETE"):

@@ -3,6 +3,7 @@
 import importlib
 import pkgutil
 from collections.abc import Callable, Collection, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 
 GROUP = "fleet@video.example"
@@ -27,6 +28,8 @@ class Row:
     """Members that the gateway acts on, or that only the network writes."""
     samples: Mapping = field(default_factory=dict)
     """By member, a valid value for one that is refused, where the schema's plainest would be invalid."""
+    given: Callable = lambda rig: nullcontext({})
+    """Makes what the examples refer to, and gives the members that do so."""
     kept: bool = False
     """Whether the core's service has no DELETE."""
 

@@ -9,6 +9,7 @@ from starlette.responses import JSONResponse, Response
 
 from nefgate.demo.sandbox.core import exposure
 from nefgate.demo.sandbox.core.answers import error
+from nefgate.demo.sandbox.core.application_data import DATA, with_mappings
 from nefgate.demo.sandbox.core.shelf import Json
 from nefgate.demo.sandbox.core.world import World
 from nefgate.files.patches import merge_patch
@@ -53,12 +54,19 @@ class Collection:
         return JSONResponse(document, status, headers)
 
 
-_DATA = "/nudr-dr/v2/application-data"
 COLLECTIONS = (
     # UDR
-    Collection(f"{_DATA}/iptvConfigData"),
-    Collection(f"{_DATA}/af-qos-data-sets"),
+    Collection(f"{DATA}/iptvConfigData"),
+    Collection(f"{DATA}/serviceParamData"),
+    Collection(f"{DATA}/bdtPolicyData"),
+    Collection(f"{DATA}/am-influence-data"),
+    Collection(f"{DATA}/eas-deploy-data"),
+    Collection(f"{DATA}/ecs-address-roaming"),
+    Collection(f"{DATA}/subs-to-notify", "POST", with_mappings),
+    Collection(f"{DATA}/af-qos-data-sets"),
     # UDM
+    Collection("/nudm-pp/v1/{ue}/pp-data-store", replaced=204),
+    Collection("/nudm-pp/v1/5g-vn-groups", replaced=204, echoes=False),
     Collection("/nudm-sdm/v2/{ue}/sdm-subscriptions", "POST"),
     # PCF
     Collection("/npcf-bdtpolicycontrol/v1/bdtpolicies", "POST", exposure.bdt_offers),

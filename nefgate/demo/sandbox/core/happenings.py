@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
-from nefgate.demo.sandbox.core import consent, exposure, pcf, smf, udm
+from nefgate.demo.sandbox.core import application_data, consent, exposure, pcf, smf, udm
 from nefgate.demo.sandbox.core.shelf import Json
 from nefgate.demo.sandbox.core.world import ABROAD, HOME, SITES, Subscriber, World
 
@@ -27,7 +27,8 @@ async def _drop(world: World, ue: Subscriber, wish: Json) -> list[int]:
 
 async def _connect(world: World, ue: Subscriber, wish: Json) -> list[int]:
     await world.change(ue, connected=True)
-    return await udm.report(world, ue, udm.FOR_DATA, udm.FOR_SMS, udm.SESSIONS)
+    statuses = await udm.report(world, ue, udm.FOR_DATA, udm.FOR_SMS, udm.SESSIONS)
+    return statuses + await application_data.deliver_policies(world, ue)
 
 
 async def _roam(world: World, ue: Subscriber, wish: Json) -> list[int]:

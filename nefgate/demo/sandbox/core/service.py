@@ -13,7 +13,19 @@ from starlette.routing import Route
 
 from nefgate.common.problems import Problem
 from nefgate.demo.sandbox.bodies import received
-from nefgate.demo.sandbox.core import bsf, consent, exposure, happenings, nrf, pcf, smf, udm, udr, upf
+from nefgate.demo.sandbox.core import (
+    bsf,
+    consent,
+    exposure,
+    happenings,
+    nrf,
+    pcf,
+    provisioning,
+    smf,
+    udm,
+    udr,
+    upf,
+)
 from nefgate.demo.sandbox.core.answers import error
 from nefgate.demo.sandbox.core.documents import COLLECTIONS
 from nefgate.demo.sandbox.core.shelf import Json
@@ -28,6 +40,10 @@ _ROUTES: tuple[tuple[str, str, Handler], ...] = (
     ("POST", "/oauth2/token", nrf.token),
     ("GET", "/nudm-sdm/v2/group-data/group-identifiers", udm.group),
     ("GET", "/nudm-sdm/v2/{id}/id-translation-result", udm.translate),
+    ("GET", "/nudm-sdm/v2/{id}/lcs-privacy-data", provisioning.privacy),
+    ("GET", "/nudm-sdm/v2/{id}/am-data/ecr-data", provisioning.coverage),
+    ("PATCH", "/nudm-pp/v1/{id}/pp-data", provisioning.pp_data),
+    ("GET", "/nudr-dr/v2/subscription-data/{id}/pp-data", provisioning.pp_data),
     ("POST", "/nudm-ee/v1/{id}/ee-subscriptions", udm.subscribe),
     ("PATCH DELETE", "/nudm-ee/v1/{id}/ee-subscriptions/{subscription}", udm.subscription),
     ("PUT DELETE", "/nudr-dr/v2/application-data/influenceData/{id}", udr.influence),

@@ -1,10 +1,11 @@
 """Writing and removing a resource's pieces, without acting on an id that may now be someone else's."""
 
 import logging
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from dataclasses import replace
 
-from nefgate.gateway.backends.core.records import Record, Records
+from nefgate.gateway.backends.core.records import Record, Records, claim_on
+from nefgate.gateway.backends.core.southbound import provisioning
 from nefgate.gateway.backends.core.southbound.errors import SouthboundError, no_session
 from nefgate.gateway.backends.core.southbound.network import Network
 from nefgate.gateway.backends.core.southbound.pieces import Kind, Piece, remove, write
@@ -34,6 +35,9 @@ class Holdings:
 
     async def write(self, record: Record, new: Piece, old: Piece | None) -> tuple[Piece, Json]:
         """Make `new`, or turn `old` into it. Returns it with its id, and the core's answer."""
+        if new.kind in provisioning.KINDS:
+            async with self._turn(new):
+                return await provisioning.write(self._network, new, old, _bodies(record, new)), {}
         if old is not None:
             await self.require(record, old)
             new = replace(new, instances=old.instances)
@@ -46,14 +50,27 @@ class Holdings:
         if not piece.addressable:
             await self._remove_unnamed(record, piece)
             return {}
-        return await remove(self._network, piece) if await self.holds(record, piece) else {}
+        return await self._remove(record, piece) if await self.holds(record, piece) else {}
 
     async def remove_fresh(self, record: Record, piece: Piece) -> None:
         """Remove a piece whose id the core gave or confirmed a moment ago, even while the store fails."""
         with suppress(StoreError):
             if await self._records.forgotten(record, piece):
                 return
-        await remove(self._network, piece)
+        await self._remove(record, piece)
+
+    async def _remove(self, record: Record, piece: Piece) -> Json:
+        if piece.kind not in provisioning.KINDS:
+            return await remove(self._network, piece)
+        async with self._turn(piece):
+            await provisioning.remove(self._network, piece, _bodies(record, piece))
+        return {}
+
+    def _turn(self, piece: Piece) -> AbstractAsyncContextManager[None]:
+        """An AF's resources share its entry at the UDM, which each reads and writes back."""
+        if piece.kind != Kind.ENTRY:
+            return nullcontext()
+        return self._records.store.lock(f"core/{claim_on(piece.path)}")
 
     async def _remove_unnamed(self, record: Record, piece: Piece) -> None:
         """A replacement whose create was never answered."""
@@ -72,3 +89,8 @@ class Holdings:
                 raise
             return  # the PCF refuses such a session, so it refused the first one too
         await self.remove_fresh(record, twin)
+
+
+def _bodies(record: Record, piece: Piece) -> list[Json]:
+    """After an update that failed, the core may hold the old body or the new."""
+    return [each.body for each in (piece, *record.placed.values(), *record.intent.values())]

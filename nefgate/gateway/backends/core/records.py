@@ -1,5 +1,6 @@
 """A resource as the store holds it."""
 
+import hashlib
 import time
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager
@@ -13,12 +14,14 @@ from sqlalchemy import ColumnElement, Connection, Row, delete, func, or_, select
 from nefgate.common.problems import Problem
 from nefgate.gateway.backends.core.ids import Ids
 from nefgate.gateway.backends.core.southbound.pieces import Kind, Piece
+from nefgate.gateway.backends.core.southbound.provisioning import in_use
 from nefgate.gateway.backends.core.tables import applications, resources
 from nefgate.gateway.backends.core.values import Json
 from nefgate.gateway.state.store import Store
 
 Pieces = dict[str, Piece]
 column = resources.c
+_CLAIM = "claim/"
 
 
 class State(StrEnum):
@@ -67,6 +70,11 @@ def applications_of(pieces: Pieces) -> list[str]:
     """The PFD application ids, and other names, that these pieces keep from every other resource."""
     named = [piece.body["applicationId"] for piece in pieces.values() if "applicationId" in piece.body]
     return named + [name for piece in pieces.values() for name in piece.reserves]
+
+
+def claim_on(*what: str) -> str:
+    """A name for `Piece.reserves`. No application id has a slash, and the digest keeps it short."""
+    return _CLAIM + hashlib.sha256(repr(what).encode()).hexdigest()
 
 
 def not_found() -> Problem:
@@ -135,7 +143,7 @@ class Records:
             row = {"backend": self.backend, "application": name, "resource": resource}
             db.execute(self.store.insert(applications).values(row).on_conflict_do_nothing())
         if db.scalar(select(func.count()).select_from(applications).where(mine)) != len(names):
-            raise duplicated()
+            raise in_use() if names[0].startswith(_CLAIM) else duplicated()
 
     async def activate(self, record: Record, placed: Pieces, expires: float | None) -> bool:
         """Finish a create. False if the record was ended meanwhile. An expiry set by `finish` is kept."""
@@ -249,6 +257,17 @@ class Records:
         if having:
             query = query.where(column.facts[having].as_string().is_not(None))
         return await self.store.read(lambda db: [_decode(row) for row in db.execute(query)])
+
+    async def with_fact(self, api: str, af: str, fact: str, value: str) -> Record | None:
+        """One of an AF's live resources."""
+        mine = (column.api == api) & (column.af == af) & (column.state == State.ACTIVE)
+        found = await self._select(mine & (column.facts[fact].as_string() == value), limit=1)
+        return next((record for record in found if record.visible), None)
+
+    async def holder(self, claim: str) -> Record | None:
+        held = applications.c
+        query = select(held.resource).where(held.backend == self.backend, held.application == claim)
+        return next(iter(await self._select(column.id.in_(query), limit=1)), None)
 
     async def overdue(self, limit: int) -> list[Record]:
         return await self._select(column.due <= time.time(), limit=limit)

@@ -5,7 +5,7 @@
 3gpp-5glan-pp:
   subscriptions.create:
     5gLanParams:
-      exterGroupId: "{group}"
+      exterGroupId: "lan-{unique}-{groupId}"
       gpsis: {"{gpsi}": "{gpsi}"}
       dnn: internet
       snssai: &slice {sst: 1, sd: 0a0b0c}
@@ -40,7 +40,7 @@
     notifId: example
 
 3gpp-applying-bdt-policy:
-  subscriptions.create: {bdtRefId: night-1, gpsi: "{gpsi}", suppFeat: "0"}
+  subscriptions.create: {bdtRefId: "{reference}", gpsi: "{gpsi}", suppFeat: "0"}
 
 3gpp-as-session-with-qos:
   subscriptions.create:
@@ -117,8 +117,8 @@
 
 3gpp-ecs-address:
   ecs-address-info.create:
-    ecsServerAddr: &ecs {ecsProviderId: acme}
-    tgtUe: {gpsi: "{gpsi}"}
+    ecsServerAddr: &ecs {ecsFqdnList: [ecs.video.example]}
+    tgtUe: {exterGroupId: "{groupId}"}
 
 3gpp-ecs-address-provision:
   configurations.create:

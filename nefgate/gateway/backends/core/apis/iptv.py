@@ -1,9 +1,8 @@
 """IPTVConfiguration (TS 29.522 4.4.18): which multicast channels a UE or group may watch."""
 
-from typing import ClassVar
-
 from nefgate.common.messages import Call
-from nefgate.gateway.backends.core.procedures.mapped import UDR, Mapped, application_data
+from nefgate.gateway.backends.core.procedures.mapped import application_data
+from nefgate.gateway.backends.core.procedures.udr_data import UdrData
 from nefgate.gateway.backends.core.records import Pieces, Record
 from nefgate.gateway.backends.core.values import Json, pick
 from nefgate.gateway.validation import formats as f
@@ -20,10 +19,9 @@ _CHANNEL = Object(
 )
 
 
-class Iptv(Mapped):
+class Iptv(UdrData):
     api = "3gpp-iptvconfiguration"
     collection = "configurations"
-    services: ClassVar = (UDR,)
     fixed = ("gpsi", "exterGroupId", "dnn", "snssai", "afAppId")
     # Not `mtcProviderId`: the UDR has no place for it, and we have nothing to check it against.
     shape = Object(

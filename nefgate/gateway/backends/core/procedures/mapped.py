@@ -72,14 +72,28 @@ class Mapped(Procedure):
         for notification in self.notifications(record, body):
             await self.notify(record, notification)
 
-    async def target(self, call: Call, record: Record, holder: Json, *members: str) -> "Target":
+    def is_for_many(self, record: Record) -> bool:
+        return "internal" not in record.facts or "is_group" in record.facts
+
+    def subject_of(self, record: Record, event: Json) -> Json | None:
+        """What a notification needs so that the gateway can withhold it for a denied UE. None: drop it."""
+        supi = event.get("supi")
+        if not self.is_for_many(record):
+            return {} if supi in (None, record.facts["internal"]) else None
+        return {"supi": supi} if isinstance(supi, str) else {}
+
+    async def target(
+        self, call: Call, record: Record, holder: Json, *members: str, within: str = ""
+    ) -> "Target":
         """The UE or group that exactly one of `members` names. List them in `fixed`: it is looked up once."""
-        member = one_of(holder, members)
+        member = one_of(holder, members, *filter(None, [within]))
         if member not in _NAMES:
             return Target(member)
         name = _NAMES[member](holder[member])
         if "internal" not in record.facts:
             record.facts["internal"] = await self.tools.internal_id(call, name)
+            if name.startswith("extgroupid-"):
+                record.facts["is_group"] = True
         return Target(member, name, record.facts["internal"])
 
 

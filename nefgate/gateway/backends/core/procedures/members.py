@@ -66,11 +66,11 @@ def refuse(document: Json, names: Iterable[str], reason: str) -> None:
         raise unsupported(map(pointer, found), reason)
 
 
-def one_of(document: Json, names: Collection[str]) -> str:
+def one_of(document: Json, names: Collection[str], *within: str) -> str:
     found = [name for name in names if document.get(name, False) is not False]
     if len(found) != 1:
         choice = f"exactly one of {', '.join(names)}"
-        faults = [(pointer(name), f"{choice} is needed") for name in found or names]
+        faults = [(pointer(*within, name), f"{choice} is needed") for name in found or names]
         raise Problem(400, "INVALID_BODY", f"Send {choice}.", invalid=faults)
     return found[0]
 
@@ -82,9 +82,9 @@ def future(text: str | None, where: str) -> float | None:
     return moment
 
 
-def keep_fixed(old: Json, new: Json, names: Iterable[str]) -> None:
+def keep_fixed(old: Json, new: Json, names: Iterable[str], *within: str) -> None:
     if changed := [name for name in names if (old.get(name) or None) != (new.get(name) or None)]:
-        raise unchangeable(changed)
+        raise unchangeable(changed, *within)
 
 
 def unchangeable(names: Iterable[str], *within: str) -> Problem:

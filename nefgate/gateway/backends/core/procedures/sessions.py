@@ -117,21 +117,27 @@ class SessionProcedure(Procedure):
             plan.facts["features"] = agreed  # the answer to an update need not repeat them
 
     def selector(self, query: Mapping[str, list[str]]) -> Callable[[Json], bool]:
-        networks = [net for text in query.get("ip-addrs", ()) for net in _networks(text)]
-        macs = {mac.lower() for text in query.get("mac-addrs", ()) for mac in text.split(",")}
-        domains = query.get("ip-domain")
-        ipv4, ipv6, mac = self.addresses
+        return address_selector(query, *self.addresses)
 
-        def selected(document: Json) -> bool:
-            if domains and document.get("ipDomain") not in domains:
-                return False
-            if address := document.get(ipv4) or document.get(ipv6):
-                with suppress(ValueError):
-                    if any(ipaddress.ip_address(address) in network for network in networks):
-                        return True
-            return document.get(mac, "").lower() in macs or not (networks or macs)
 
-        return selected
+def address_selector(
+    query: Mapping[str, list[str]], ipv4: str, ipv6: str, mac: str
+) -> Callable[[Json], bool]:
+    """For a list that is narrowed by address. The three names are the members that hold one."""
+    networks = [net for text in query.get("ip-addrs", ()) for net in _networks(text)]
+    macs = {mac.lower() for text in query.get("mac-addrs", ()) for mac in text.split(",")}
+    domains = query.get("ip-domain")
+
+    def selected(document: Json) -> bool:
+        if domains and document.get("ipDomain") not in domains:
+            return False
+        if address := document.get(ipv4) or document.get(ipv6):
+            with suppress(ValueError):
+                if any(ipaddress.ip_address(address) in network for network in networks):
+                    return True
+        return document.get(mac, "").lower() in macs or not (networks or macs)
+
+    return selected
 
 
 def _networks(text: str) -> list[ipaddress.IPv4Network | ipaddress.IPv6Network]:

@@ -12,6 +12,9 @@ class Kind(StrEnum):
     SUBSCRIPTION = "subscription"  # at a UDM, which chooses its id
     NAMED = "named"  # a document of `service`, made by PUT at a path that we choose
     POSTED = "posted"  # a document of `service`, made by POST; the core chooses its id
+    ENTRY = "entry"  # this and the next two are parameters at a UDM: see `provisioning.py`
+    SHARED = "shared"
+    GROUP = "group"
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +41,8 @@ class Piece:
     """True where an update has its own type. `body` then holds `create` and `change`, each sent whole."""
     reserves: list[str] = field(default_factory=list)
     """Names that no other resource may hold meanwhile."""
+    holders: list[str] = field(default_factory=list, repr=False)
+    """For `SHARED`: the UE, or the group and then its members."""
 
     @property
     def addressable(self) -> bool:
