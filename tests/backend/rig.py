@@ -274,8 +274,9 @@ class Inbox:
         eventually(lambda: len(arrived()) >= count)
         for seen in arrived():
             self._rig._check_concealed(seen.body.decode())
-            if self._rig.checking and seen.json.keys() != {"subscription"}:
-                assert not (faults := named_errors(*NOTIFICATIONS[self._api], seen.json)), faults
+            for body in seen.json if isinstance(seen.json, list) else [seen.json]:
+                if self._rig.checking and body.keys() != {"subscription"}:
+                    assert not (faults := named_errors(*NOTIFICATIONS[self._api], body)), faults
         return [seen.json for seen in arrived()]
 
     def events(self, count):

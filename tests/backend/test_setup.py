@@ -33,7 +33,7 @@ def test_the_example_configuration_loads(tmp_path):
     files.close()
     for name in ("core.yaml", "policy.yaml", "subscribers.csv", "groups.csv"):
         shutil.copy(ROOT / "config" / name, tmp_path)
-    assert len(load_gateway(load_settings(tmp_path / "core.yaml")).served) == 6
+    assert len(load_gateway(load_settings(tmp_path / "core.yaml")).served) == len(APIS)
 
 
 @pytest.mark.parametrize(

@@ -70,6 +70,13 @@ def post(invoker, operation, callback):
     given, target = {"callback": callback}, operation.api.root + operation.template
     for collection in operation.references.values():
         given["reference"] = create_in(collection).rpartition("/")[2]
+    if operation.api.name == "3gpp-applying-bdt-policy":
+        offered = post(invoker, operation_of("3gpp-bdt", "subscriptions.create"), callback).json()
+        patch = {"content-type": "application/merge-patch+json"}
+        invoker.call(
+            "PATCH", httpx.URL(offered["self"]).path, content=b'{"selectedPolicy": 1}', headers=patch
+        )
+        given["reference"] = offered["referenceId"]
     if nested := re.fullmatch(r"(.*)/\{(?!afId|scsAsId)\w+\}(/[^{]+)", target):
         target = create_in(nested[1]) + nested[2]
     body = json.dumps(filled(load_examples()[operation.api.name][operation.name], given)).encode()

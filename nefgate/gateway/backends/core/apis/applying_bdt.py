@@ -22,7 +22,7 @@ class ApplyingBdt(UdrData):
         policy = await self.tools.records.with_fact("3gpp-bdt", call.af, "reference", document["bdtRefId"])
         if policy is None:
             raise invalid("/bdtRefId", "must be the referenceId of one of your resources of 3gpp-bdt")
-        if "selectedPolicy" not in policy.document:
+        if "selectedPolicy" not in policy.document and len(policy.document["transferPolicies"]) > 1:
             raise invalid("/bdtRefId", "names a negotiation in which no policy is selected yet")
         target = await self.target(call, record, document, *self.fixed)
         body = target.members() | pick(document, "bdtRefId")
