@@ -42,14 +42,14 @@ def rig(core_rig):
         yield core_rig
 
 
+def whole_core(url):
+    """The options for a core with the functions that only some APIs need."""
+    functions = {name: {"url": url} for name in ("pcf", "nwdaf", "tsctsf", "aanf", "ucmf")}
+    return OPTIONS | functions | {"gmlc": {"url": url, "client_type": "VALUE_ADDED_SERVICES"}}
+
+
 @pytest.fixture(scope="session")
 def whole_core_rig(tmp_path_factory):
-    """With the functions that only some APIs need."""
-
-    def options(url):
-        functions = {name: {"url": url} for name in ("pcf", "nwdaf", "tsctsf", "aanf", "ucmf")}
-        return OPTIONS | functions | {"gmlc": {"url": url, "client_type": "VALUE_ADDED_SERVICES"}}
-
     rules = policy(services={"edge-video": {"dnn": "internet", "slice": "1-0a0b0c"}})
-    with Rig(tmp_path_factory.mktemp("whole-core"), options=options, policy=rules) as rig:
+    with Rig(tmp_path_factory.mktemp("whole-core"), options=whole_core, policy=rules) as rig:
         yield rig

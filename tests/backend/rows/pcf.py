@@ -1,3 +1,5 @@
+from datetime import UTC, datetime, timedelta
+
 from tests.backend.rig import ONE
 from tests.backend.rows import GROUP, Row
 from tests.backend.test_members import LATER, SOON, USAGE
@@ -6,7 +8,7 @@ from tests.harness import GPSI
 BDT = "/3gpp-bdt/v1/video-co/subscriptions"
 PDTQ = "/3gpp-pdtq-policy-negotiation/v1/video-co/subscriptions"
 AM_POLICY = "/3gpp-am-policyauthorization/v1/video-co/app-am-contexts"
-WINDOW = {"startTime": SOON, "stopTime": LATER}
+WINDOW = {"startTime": SOON, "stopTime": (datetime.now(UTC) + timedelta(hours=36)).isoformat()}
 HOME = {"mcc": "001", "mnc": "01"}
 BERLIN = {"country": "DE", "A3": "Berlin"}
 CIRCLE = {"shape": "POINT_UNCERTAINTY_CIRCLE", "point": {"lat": 53.55, "lon": 10.0}, "uncertainty": 50}
