@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import platform
 import shutil
 import signal
 import sys
@@ -12,11 +13,15 @@ from dataclasses import astuple
 from pathlib import Path
 from statistics import median
 
-from bench.cases import NOISY_LIMIT, Cases
+from bench import documents
+from bench.cases import NOISY_LIMIT, USUAL, Cases
 from bench.chart import draw
 from bench.load import Run, Target, run_wrk
+from bench.open_loop import offer
 from bench.processes import LOAD_CORES, run_alone
-from tests.harness import ROOT
+
+FIXED_RATES = (200, 1000)
+PARTS = ("latency", "documents")
 
 
 def middle(runs: list[Run]) -> Run:
@@ -31,36 +36,34 @@ def compare(targets: dict[str, Target], seconds: int, rounds: int) -> dict[str, 
         return run_wrk(target, seconds)
 
     for name, target in targets.items():
-        measure(target, 15 if name == "large" else 1)  # warm up; `large` has 10,000 tokens to see first
+        measure(target, 15 if name == "many-afs" else 1)  # warm up; 10,000 tokens take longer
     # Interleaved, so that a slow minute of the machine falls on all of them alike.
     runs = [{name: measure(target, seconds) for name, target in targets.items()} for _ in range(rounds)]
     results = {name: middle([each[name] for each in runs]) for name in targets}
-    print(
-        "| Case | Requests/s | Range | Ratio | p50 ms | p99 ms | CPU µs | MB | Errors |\n" + "|---" * 9 + "|"
-    )
+    titles = ["Case", "Requests/s", "Range", "Of haproxy", "Of create", "CPU µs", "MB", "Errors"]
+    print(f"\n| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
     for name, run in results.items():
         rates = [each[name].rate for each in runs]
-        ratio = run.rate / results.get("nefgate", run).rate
+        ratios = [
+            f"{run.rate / results[to].rate:.2f}" if to in results else "" for to in ("haproxy", "create")
+        ]
         print(
-            f"| {name} | {run.rate:,.0f} | {min(rates):,.0f}-{max(rates):,.0f} | {ratio:.2f} "
-            f"| {run.p50_ms:.1f} | {run.p99_ms:.1f} | {run.cpu_us:.0f} | {run.megabytes:.0f} | {run.errors} |"
+            f"| {name} | {run.rate:,.0f} | {min(rates):,.0f}-{max(rates):,.0f} | {' | '.join(ratios)} "
+            f"| {run.cpu_us:.0f} | {run.megabytes:.0f} | {sum(each[name].errors for each in runs)} |"
         )
     stolen = [run.stolen for each in runs for run in each.values()]
     print(f"\nStolen by the hypervisor: {median(stolen):.0%} of the median run, {max(stolen):.0%} at most")
     return results
 
 
-def added_latency(cases: Cases, gateway: Target, peak: float, seconds: int, rounds: int) -> None:
-    pairs = [
-        [run_wrk(target, seconds, peak / 2) for target in (gateway, cases.direct)] for _ in range(rounds)
-    ]
-    through, direct = (middle(list(runs)) for runs in zip(*pairs, strict=True))
-    print(
-        f"Added latency at {through.rate:,.0f} requests/s: "
-        f"p50 {through.p50_ms - direct.p50_ms:.2f} ms (target 1), "
-        f"p99 {through.p99_ms - direct.p99_ms:.2f} ms (target 5); {through.errors} errors, "
-        f"{through.stolen:.0%} stolen"
-    )
+def latency(cases: Cases, targets: dict[str, Target], seconds: int) -> None:
+    print("\n| Case | Offered a second | p50 ms | p99 ms | Errors |\n|---|--:|--:|--:|--:|")
+    for name in ("haproxy", "create"):
+        run_alone(targets[name].pid, (each.pid for each in targets.values()))
+        tls = cases.small.tls() if name == "create" else cases.keys.tls()
+        for rate in FIXED_RATES:
+            seen = offer(targets[name], tls, rate, seconds)
+            print(f"| {name} | {rate:,} | {seen.p50_ms:.2f} | {seen.p99_ms:.2f} | {seen.errors} |")
 
 
 def isolation(cases: Cases, gateway: Target, seconds: int) -> None:
@@ -90,15 +93,45 @@ def soak(cases: Cases, gateway: Target, minutes: int) -> None:
     print(f"Soak at {whole.rate:,.0f} requests/s, MB after each minute: {sizes}; {whole.errors} errors")
 
 
-def main() -> None:
+def read_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
-    parser.add_argument("only", nargs="*", help="compare just these cases, and stop there")
-    parser.add_argument("--seconds", type=int, default=5, help="length of one run")
-    parser.add_argument("--rounds", type=int, default=5, help="runs of each case")
-    parser.add_argument("--soak", type=int, default=10, help="minutes of the soak; 0 leaves it out")
-    parser.add_argument("--specs", type=Path, default=ROOT.parent / "shared/3gpp/rel-18", help="3GPP's files")
+    parser.add_argument("only", nargs="*", help=f"cases and parts; default: {' '.join(USUAL + PARTS)}")
+    parser.add_argument("--seconds", type=int, default=2, help="length of one run")
+    parser.add_argument("--rounds", type=int, default=3, help="runs of each case")
+    parser.add_argument("--soak", type=int, default=0, help="minutes of creates, to watch the memory")
+    parser.add_argument("--specs", type=Path, help="the folder of 3GPP's files, for the case `specs`")
     parser.add_argument("--chart", type=Path, help="write the chart to this SVG file")
     options = parser.parse_args()
+    if "specs" in options.only and not options.specs:
+        parser.error("the case `specs` needs --specs; `nefgate specs fetch` gets the files")
+    if options.chart and options.only:
+        parser.error("--chart needs the default cases")
+    return options
+
+
+def requests(cases: Cases, wanted: list[str], options: argparse.Namespace) -> None:
+    """The parts that send many small requests."""
+    needed = ["haproxy", "create"] if {"latency", "isolation"} & {*wanted} or options.soak else []
+    names = [name for name in dict.fromkeys([*wanted, *needed]) if name in cases.makers]
+    if not names:
+        return
+    targets = {name: cases.makers[name]() for name in names}
+    results = compare(targets, options.seconds, options.rounds)
+    print("Seconds until ready: " + ", ".join(f"{name} {s:.1f}" for name, s in cases.ready_seconds.items()))
+    if options.chart:
+        options.chart.write_text(draw({name: run.rate for name, run in results.items()}))
+    if "latency" in wanted:
+        latency(cases, targets, 2 * options.seconds)
+    if needed:
+        run_alone(targets["create"].pid, (each.pid for each in targets.values()))
+    if options.soak:
+        soak(cases, targets["create"], options.soak)
+    if "isolation" in wanted:
+        isolation(cases, targets["create"], 5 * options.seconds)
+
+
+def main() -> None:
+    options = read_options()
     if missing := [tool for tool in ("wrk", "nginx", "haproxy", "redis-server") if not shutil.which(tool)]:
         sys.exit(f"Install these first (Debian has them): {' '.join(missing)}")
     if not LOAD_CORES:
@@ -106,37 +139,19 @@ def main() -> None:
     os.sched_setaffinity(0, LOAD_CORES)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # unwinding stops the servers
     sys.stdout.reconfigure(line_buffering=True)
+    print(f"CPython {platform.python_version()} of {sys.base_prefix}")
 
-    with ExitStack() as stack:
-        cases = Cases(
-            stack, Path(stack.enter_context(tempfile.TemporaryDirectory())), options.specs.absolute()
-        )
-        if unknown := set(options.only) - cases.makers.keys():
-            sys.exit(f"No case is named {', '.join(unknown)}. There are: {', '.join(cases.makers)}")
-        names = options.only or list(cases.makers)
-        if "specs" in names and not options.specs.is_dir():
-            print("Left out: specs. Get 3GPP's files with `nefgate specs fetch`, and give --specs.")
-            names.remove("specs")
-        targets = {name: cases.makers[name]() for name in names}
-        results = compare(targets, options.seconds, options.rounds)
-        print(
-            "Seconds until ready: " + ", ".join(f"{name} {s:.1f}" for name, s in cases.ready_seconds.items())
-        )
-        if options.only:
-            return
-        rate = {name: run.rate for name, run in results.items()}
-        print(f"nefgate / haproxy: {rate['nefgate'] / rate['haproxy']:.2f} (target 0.30)")
-        print(f"nefgate / plain: {rate['nefgate'] / rate['plain']:.1f} (target 15)")
-        print(f"large / nefgate: {rate['large'] / rate['nefgate']:.2f} (target 0.85)")
-        if options.chart:
-            options.chart.write_text(draw(rate))
-        gateway = targets["nefgate"]
-        run_alone(gateway.pid, (each.pid for each in targets.values()))
-        # Longer runs, or the handshakes that begin each would be the slowest 1%.
-        added_latency(cases, gateway, rate["nefgate"], 3 * options.seconds, options.rounds)
-        if options.soak:
-            soak(cases, gateway, options.soak)
-        isolation(cases, gateway, 4 * options.seconds)
+    wanted = options.only or [*USUAL, *PARTS]
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        with ExitStack() as stack:
+            cases = Cases(stack, folder, options.specs and options.specs.absolute())
+            known = [*cases.makers, *PARTS, "isolation"]
+            if unknown := set(wanted).difference(known):
+                sys.exit(f"Nothing is named {', '.join(unknown)}. There are: {', '.join(known)}")
+            requests(cases, wanted, options)
+        if "documents" in wanted:
+            documents.report(folder, options.rounds)
 
 
 if __name__ == "__main__":

@@ -9,16 +9,29 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from bench import peers
+from bench import large_register, peers
 from bench.load import Target, request, save_requests
 from bench.processes import on_proxy_core, server
+from nefgate.capif.invoker.client import Invoker
 from nefgate.demo.sandbox.core.service import demo_backend
-from tests.harness import GPSI, TI, Gateway, free_port
+from tests.harness import GPSI, TI, Gateway, free_port, influence
 from tests.harness.redis import Redis
 
 HANGING_TIMEOUT = 2
 NOISY_LIMIT = 100
 MANY_AFS, UES_EACH = 10_000, 100
+MANY_RESOURCES = 1_000_000
+USUAL = ("haproxy", "create", "callback", "forged", "redis", "capif", "core", "large", "out-of-step")
+
+# Python runs a `sitecustomize` module before anything else, and the harness puts the folder on its path.
+WITHOUT_IN_STEP = """
+import nefgate.common.batching
+
+async def at_once():
+    pass
+
+nefgate.common.batching.in_step = at_once
+"""
 
 
 def af(invoker: str, rate: str = "1000000/second", ues: str = "msisdn-4917*") -> dict[str, Any]:
@@ -37,10 +50,10 @@ POLICY = {
 
 
 class Cases:
-    def __init__(self, stack: ExitStack, folder: Path, specs: Path) -> None:
+    def __init__(self, stack: ExitStack, folder: Path, specs: Path | None) -> None:
         self._stack, self._folder = stack, folder
         self._upstream_port, self._upstream_tls_port = free_port(), free_port()
-        self._keys = Gateway(folder)  # never started: it makes the certificate and the issuer's key
+        self.keys = Gateway(folder)  # never started: it makes the certificate and the issuer's key
         self._upstream = stack.enter_context(
             peers.upstream(folder, self._upstream_port, self._upstream_tls_port)
         )
@@ -51,18 +64,20 @@ class Cases:
             "haproxy": lambda: self._peer(peers.haproxy),
             "plain": lambda: self._peer(peers.plain),
             "bare": lambda: self._peer(peers.bare),
-            "nefgate": lambda: self._target(self.small),
+            "create": lambda: self._target(self.small),
             "get": lambda: self._target(self.small, self.requests("INV42", "video-co", "GET"), 200),
-            "refused": self._refused,
+            "forged": self._forged,
             "429": self._over_limit,
             "callback": self._callback,
             "redis": lambda: self._target(self._gateway("redis", redis=stack.enter_context(Redis()).url)),
             "specs": lambda: self._target(self._gateway("specs", specs=str(specs))),
             "https": lambda: self._over_tls("https", "auto"),
             "https-http1": lambda: self._over_tls("https-http1", "http1"),
-            "granian": self._granian,
+            "capif": self._capif,
+            "out-of-step": self._out_of_step,
             "core": self._core,
             "large": self._large,
+            "many-afs": self._many_afs,
         }
 
     @property
@@ -72,7 +87,7 @@ class Cases:
 
     def requests(self, invoker: str, af_id: str, method: str = "POST", **members: object) -> Path:
         text = request(
-            self._keys.token(invoker, [TI], exp=int(time.time()) + 86400), af_id, GPSI, method, **members
+            self.keys.token(invoker, [TI], exp=int(time.time()) + 86400), af_id, GPSI, method, **members
         )
         return save_requests(self._folder / f"{invoker}-{method}-{len(members)}.requests", [text])
 
@@ -86,19 +101,22 @@ class Cases:
         """Every stage is on, and the request log and the audit log are written to files."""
         nef = {"type": "http", "url": f"http://127.0.0.1:{self._upstream_port}", "identifiers": "internal"}
         config = {"policy": POLICY, "backends": {"nef": nef, **config.pop("backends", {})}, **config}
-        # The limit on failed authentication would turn the refused-token case into 429s.
+        # The limit on failed authentication would turn the `forged` case into 429s.
         limiter = {"failed_authentication": "1000000/second", **({"url": redis} if redis else {})}
-        gateway = Gateway(self._folder / name, audit={"file": "audit.jsonl"}, limiter=limiter, **config)
+        audit = {"file": "audit.jsonl"}
+        gateway = Gateway(self._folder / name, audit=audit, limiter=limiter, fork=False, **config)
         self._stack.callback(gateway.close)
         return gateway
 
     def _gateway(self, name: str, **config: Any) -> Gateway:
-        gateway = self._files(name, **config)
+        return self._start(self._files(name, **config))
+
+    def _start(self, gateway: Gateway) -> Gateway:
         started = time.monotonic()
         with on_proxy_core():
             gateway.start(wait=False)
         gateway.wait_until_ready()
-        self.ready_seconds[name] = time.monotonic() - started
+        self.ready_seconds[gateway.directory.name] = time.monotonic() - started
         return gateway
 
     def _target(self, gateway: Gateway, requests: Path | None = None, status: int = 201) -> Target:
@@ -111,23 +129,22 @@ class Cases:
         url = f"http://127.0.0.1:{silent.getsockname()[1]}"
         hanging = {"type": "http", "url": url, "timeout": HANGING_TIMEOUT, "failures": 1_000_000}
         return self._gateway(
-            "nefgate", backends={"hanging": hanging}, apis={"*": "nef", "3gpp-bdt": "hanging"}
+            "create", backends={"hanging": hanging}, apis={"*": "nef", "3gpp-bdt": "hanging"}
         )
 
     def hanging(self) -> Target:
-        token = self._keys.token("STUCK", ["3gpp-bdt"])
+        token = self.keys.token("STUCK", ["3gpp-bdt"])
         text = request(token, "stuck", GPSI, "GET").replace(f"/{TI}/", "/3gpp-bdt/")
         return self._target(self.small, save_requests(self._folder / "hanging.requests", [text]), 504)
 
     def noisy(self) -> Target:
         return self._target(self.small, self.requests("NOISY", "noisy"))
 
-    def _refused(self) -> Target:
-        """Each request costs a whole signature check: the claims are another token's."""
-        head, _, signature = self._keys.token("INV42", [TI]).split(".")
-        forged = f"{head}.{self._keys.token('INV43', [TI]).split('.')[1]}.{signature}"
-        requests = save_requests(self._folder / "refused.requests", [request(forged, "video-co", GPSI)])
-        return self._target(self.small, requests, 401)
+    def _forged(self) -> Target:
+        """load.lua puts other digits into each signature, so each costs a whole check."""
+        token = self.keys.token("INV42", [TI])
+        forged = request(f"{token[:-40]}{'#' * 12}{token[-28:]}", "video-co", GPSI)
+        return self._target(self.small, save_requests(self._folder / "forged.requests", [forged]), 401)
 
     def _over_limit(self) -> Target:
         self.small.client("SPENT").get(f"/{TI}/v1/spent/subscriptions/7")
@@ -144,15 +161,32 @@ class Cases:
             "url": url,
             "identifiers": "internal",
             "protocol": protocol,
-            "ca": self._keys.ca,
+            "ca": self.keys.ca,
         }
         return self._target(self._gateway(name, backends={"nef": nef}))
 
-    def _granian(self) -> Target:
-        port, files = free_port(), self._files("granian", log={"requests": "requests.jsonl"})
-        command = [sys.executable, "-m", "bench.on_granian", files.config_path, port]
-        with on_proxy_core():
-            return Target(port, self._stack.enter_context(server(command, port)), self._post)
+    def _capif(self) -> Target:
+        """As `nefgate init` sets it up: the embedded core shares the worker's core, and stores each log."""
+        port, terms = free_port(), af("")
+        del terms["invokers"]
+        gateway = self._gateway(
+            "capif",
+            capif={"embedded": {"port": port, "token_lifetime": 86400}},
+            aef_id=None,
+            issuers=None,
+            policy={"profiles": {"all": terms}, "default_profile": "all"},
+        )
+        password = gateway.run("capif", "credentials", "issue", "af").stdout.split()[-1]
+        login = {"username": "af", "password": password, "ca": gateway.directory / "capif-core/ca.crt"}
+        invoker = Invoker.onboard(self._folder / "invoker", f"https://localhost:{port}", **login)
+        token = invoker.token([TI])
+        text = request(token, gateway.client(token=token).get("/nefgate/v1/me").json()["afId"], GPSI)
+        return self._target(gateway, save_requests(self._folder / "capif.requests", [text]))
+
+    def _out_of_step(self) -> Target:
+        gateway = self._files("out-of-step")
+        gateway.write("sitecustomize.py", WITHOUT_IN_STEP)
+        return self._target(self._start(gateway))
 
     def _core(self) -> Target:
         port = free_port()
@@ -161,16 +195,24 @@ class Cases:
         return self._target(self._gateway("core", backends=backends, apis={TI: "core"}))
 
     def _large(self) -> Target:
+        gateway = self._gateway("large")
+        client = gateway.client()
+        client.post(f"/{TI}/v1/video-co/subscriptions", json=influence(), headers={"x-ue": GPSI})
+        gateway.stop()
+        large_register.multiply(gateway.directory / "state/nefgate.db", MANY_RESOURCES)
+        return self._target(self._start(gateway))
+
+    def _many_afs(self) -> Target:
         """Requests go round all the AFs, each with a token of its own, and name 50,000 subscribers."""
         afs = {f"af-{n}": af(f"INV{n}", ues=f"msisdn-491700{n:04}*") for n in range(MANY_AFS)}
         rows = (f"imsi-00101{n:010},491700{n:06},ue-{n}@video.example\n" for n in range(MANY_AFS * UES_EACH))
         gateway = self._gateway(
-            "large", policy={"afs": afs}, subscribers="supi,msisdn,external_id\n" + "".join(rows)
+            "many-afs", policy={"afs": afs}, subscribers="supi,msisdn,external_id\n" + "".join(rows)
         )
-        tokens = [self._keys.token(f"INV{n}", [TI]) for n in range(MANY_AFS)]
+        tokens = [self.keys.token(f"INV{n}", [TI]) for n in range(MANY_AFS)]
         texts = (
             request(token, f"af-{n}", f"msisdn-491700{n:04}{ue:02}")
             for ue in range(0, UES_EACH, 20)
             for n, token in enumerate(tokens)
         )
-        return self._target(gateway, save_requests(self._folder / "large.requests", texts))
+        return self._target(gateway, save_requests(self._folder / "many-afs.requests", texts))

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 
 LABELS = {
-    "nginx": "nginx, no checks",
     "haproxy": "HAProxy: token, scope, rate",
-    "nefgate": "nefgate, every stage on",
-    "large": "nefgate, 10,000 AFs",
-    "redis": "nefgate, limits in Redis",
-    "plain": "Starlette + httpx, by hand",
+    "forged": "nefgate: a forged token",
+    "create": "nefgate: a create",
+    "redis": "nefgate: limits in Redis",
+    "large": "nefgate: a million resources",
+    "capif": "nefgate: with CAPIF",
+    "callback": "nefgate: with a callback",
+    "core": "nefgate: the core backend",
 }
 LEFT, WIDTH, ROW = 200, 420, 30
 

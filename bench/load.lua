@@ -1,5 +1,6 @@
 -- Arguments: a file of requests separated by NUL, the expected status, and the mean pause in ms (0: none).
-local requests, turn, threads = {}, 0, {}
+-- A request that holds ############ gets digits there that no other request has had.
+local requests, turn, threads, serial = {}, 0, {}, os.time() % 100000 * 1e7
 unexpected = 0
 
 function setup(thread)
@@ -23,7 +24,11 @@ end
 
 function request()
   turn = turn % #requests + 1
-  return requests[turn]
+  local text = requests[turn]
+  local place = text:find("############", 1, true)
+  if not place then return text end
+  serial = serial + 1
+  return text:sub(1, place - 1) .. string.format("%012.0f", serial) .. text:sub(place + 12)
 end
 
 function done(summary, latency)

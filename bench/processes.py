@@ -54,8 +54,8 @@ def run_alone(pid: int, among: Iterable[int]) -> None:
 
 def cpu_seconds(pid: int) -> float:
     """User and system time of all its threads."""
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    # A process's CPU clock, as clock_getcpuclockid(3) names it. /proc counts only in hundredths.
+    return time.clock_gettime((~pid << 3) | 2)
 
 
 def stolen_seconds() -> float:
