@@ -18,6 +18,7 @@ class Target:
     pid: int
     requests: Path
     status: int = 201
+    scheme: str = "https"
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,12 @@ def run_wrk(target: Target, seconds: int, rate: float = 0, connections: int = CO
     """With `rate`, each connection pauses between requests so that together they offer about that many."""
     pause_ms = 1000 * connections / rate if rate else 0
     command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout", "30s"]
-    command += ["-s", str(Path(__file__).with_name("load.lua")), f"https://127.0.0.1:{target.port}/", "--"]
+    command += [
+        "-s",
+        str(Path(__file__).with_name("load.lua")),
+        f"{target.scheme}://127.0.0.1:{target.port}/",
+        "--",
+    ]
     command += [str(target.requests), str(target.status), str(pause_ms)]
     before, stolen_before = cpu_seconds(target.pid), stolen_seconds()
     output = subprocess.run(command, capture_output=True, text=True, check=True, timeout=seconds + 60).stdout
