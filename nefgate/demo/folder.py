@@ -34,6 +34,7 @@ profiles:
     allow: [{apis: ["*"]}]
     ues: ["msisdn-1555555*", "extid-*@demo.example", "extgroupid-*@demo.example", "10.45.0.0/16"]
     any_ue: false # true allows requests that name no subscriber
+    may_learn: [] # such as [msisdn, ims_identities], for the operations that reveal identifiers
     callbacks:
       - "http://127.0.0.1:*/"
       - "https://127.0.0.1:*/"

@@ -130,6 +130,15 @@ _ROWS = (
         allows="requests for any UE",
     ),
     Condition(
+        key="may_learn",
+        about=About.CONTENT,
+        refusal=Refusal(
+            "DISCLOSURE_NOT_ALLOWED",
+            "This operation reveals identifiers, and needs a grant of its own. Ask the operator.",
+        ),
+        kinds=(Kind.DISCLOSURE,),
+    ),
+    Condition(
         key="services",
         about=About.CONTENT,
         refusal=Refusal(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from nefgate.policies.conditions import CONDITIONS, DENIED, Refusal
 from nefgate.policies.decision import Check, Decision
+from nefgate.policies.disclosures import DISCLOSURES
 from nefgate.policies.matching.names import Dnns, Slices
 from nefgate.policies.model import Af, Policy
 from nefgate.policies.request import SELF_SERVICE, Kind, Named, Request
@@ -52,6 +53,7 @@ def decide(
         checks.deny_rules_on_call()
         if request.content is not None:
             subject = Subject(request.content, af.services)
+            checks.disclosures(subject)
             checks.ues(subject)
             checks.members(subject)
             # Last, so that a refusal tells an AF nothing about denied UEs outside its own range.
@@ -153,6 +155,16 @@ class _Checks:
 
     def not_denied(self, rule: Rule) -> None:
         self.record(Check("deny", "pass", rule.name, rule.line, "The rule does not cover this request."))
+
+    def disclosures(self, subject: Subject) -> None:
+        for named in subject.named.get(Kind.DISCLOSURE, ()):
+            if named.value in self.terms.may_learn:
+                self.passed("may_learn", f"It grants {named.value}.")
+            elif named.value in self.terms.value("may_learn", ()):
+                self.refuse("may_learn", reason="An AF that gets pseudonyms cannot learn real identifiers.")
+            else:
+                what = f"{DISCLOSURES[named.value]} ({named.value})"
+                self.refuse("may_learn", reason=f"This AF may not learn {what}. Ask the operator.")
 
     def ues(self, subject: Subject) -> None:
         for named in subject.named.get(Kind.AF_ID, ()):

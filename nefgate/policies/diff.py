@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from nefgate.policies.conditions import CONDITIONS, SWITCHES, ValueList
+from nefgate.policies.disclosures import DISCLOSURES
 from nefgate.policies.lint import denies_outright
 from nefgate.policies.matching.addresses import Networks
 from nefgate.policies.matching.ue_lists import UeList
@@ -70,6 +71,7 @@ def _terms(old: Terms | None, new: Terms | None, known_apis: Collection[str]) ->
 def _changes(old: Terms | None, new: Terms, known_apis: Collection[str]) -> Iterator[str]:
     yield from _operations(old, new, known_apis)
     yield from _ues(old, new)
+    yield from _disclosures(old.may_learn if old else [], new.may_learn)
     for row in _LISTS:
         yield from _restriction(row.noun, _enforced(old, row.key), _enforced(new, row.key), _inside(row))
     yield from _entries("callbacks to", _callbacks(old) if old else [], _callbacks(new))
@@ -92,6 +94,12 @@ def _changes(old: Terms | None, new: Terms, known_apis: Collection[str]) -> Iter
     for what, describe in (("limits", _limits), ("destinations", _destinations), ("shadow rules", _shadows)):
         if (before := describe(old) if old else []) != (after := describe(new)):
             yield f"changes {what} from {'; '.join(before) or 'none'} to {'; '.join(after) or 'none'}"
+
+
+def _disclosures(had: Sequence[str], has: Sequence[str]) -> Iterator[str]:
+    for name, meaning in DISCLOSURES.items():
+        if (name in had) != (name in has):
+            yield f"{'gains' if name in has else 'loses'} the right to learn {meaning} (`may_learn`: {name})"
 
 
 def _ues(old: Terms | None, new: Terms) -> Iterator[str]:

@@ -15,7 +15,7 @@ PUBLIC_HTTPS = "https://*:*/"
 """The callbacks of an AF whose policy names none."""
 
 # Not the conditions on the call: a thief who holds the credential must not learn from where to use it.
-_LISTED_KEYS = ("ues", "callbacks", "services", *(row.key for row in CONTENT_LISTS))
+_LISTED_KEYS = ("ues", "may_learn", "callbacks", "services", *(row.key for row in CONTENT_LISTS))
 _KEY_OF_CAUSE = {CONDITIONS[key].refusal.cause: key for key in _LISTED_KEYS}
 
 
@@ -29,6 +29,8 @@ def values(af: Af, key: str) -> list[str] | None:
     term = af.terms.keys.get(key)
     if key == "ues":
         return _shown_ues(af, term.value if term else ())
+    if key == "may_learn":
+        return af.terms.may_learn
     if term is None or term.shadow:
         return [PUBLIC_HTTPS] if key == "callbacks" else None
     return list(term.value)

@@ -53,6 +53,9 @@ def _wide_open_default(terms: Terms) -> Iterator[Finding]:
     for rule in terms.allow:
         if "*" in (rule.written.apis or ()) and not rule.shadow:
             yield rule.name, rule.line, "wide open: every authenticated invoker may call every API"
+    if terms.may_learn:
+        granted = ", ".join(terms.may_learn)
+        yield *terms.place("may_learn"), f"wide open: every authenticated invoker may learn {granted}"
     if terms.allow and not terms.limits:
         yield terms.rule, terms.line, "wide open: every authenticated invoker may call without a limit"
 
@@ -60,6 +63,8 @@ def _wide_open_default(terms: Terms) -> Iterator[Finding]:
 def _wide_open(terms: Terms) -> Iterator[Finding]:
     if wide := _EVERYONE.intersection(terms.ues.patterns):
         yield *terms.place("ues"), f'wide open: "{min(wide)}" is not narrowed to a range or domain'
+    if wide and "msisdn" in terms.may_learn:
+        yield *terms.place("may_learn"), "wide open: `msisdn` reveals whatever number `ues` covers"
     enforced = {key for key, term in terms.keys.items() if not term.shadow}
     if terms.value("any_ue") and "dnns" not in enforced and "slices" not in enforced:
         yield *terms.place("any_ue"), "wide open: any UE on any DNN and slice; add `dnns` or `slices`"
@@ -87,6 +92,8 @@ def _ineffective_keys(terms: Terms, to_af: Collection[str] | None) -> Iterator[F
             )
     if terms.value("certificate_bound") and terms.value("security_methods") == ["PSK"]:
         yield *terms.place("certificate_bound"), "can never be met over PSK, which has no certificate"
+    for name in set(terms.value("may_learn", ())).difference(terms.may_learn):
+        yield *terms.place("may_learn"), f"{name} has no effect: an AF with `pseudonyms` learns no real name"
     for name, service in terms.value("services", {}).items():
         for key, value in (("dnns", service.dnn), ("slices", service.slice)):
             if value and key in terms.keys and not terms.keys[key].matcher.covers(value):
@@ -99,7 +106,7 @@ def _ineffective_keys(terms: Terms, to_af: Collection[str] | None) -> Iterator[F
             )
     for name in terms.value("monitoring_types", ()):
         if name.replace(" ", "_") not in MONITORING_TYPES:
-            yield *terms.place("monitoring_types"), f"{name} is not a monitoring type of Release 18"
+            yield *terms.place("monitoring_types"), f"{name} is not a monitoring type of Release 19"
 
 
 def _ineffective_grants(terms: Terms, known_apis: Collection[str]) -> Iterator[Finding]:
@@ -188,7 +195,7 @@ def _deny_rule_warnings(rule: Rule) -> Iterator[str]:
         yield "can never match: a DELETE has no body to name these"
     for name in rule.conditions.get("monitoring_types", ()):
         if name.upper().replace(" ", "_") not in MONITORING_TYPES:
-            yield f"{name} is not a monitoring type of Release 18"
+            yield f"{name} is not a monitoring type of Release 19"
     if rule.ues and rule.ues.listed and not rule.ues.listed.size:
         yield f"{rule.ues.listed.path.name} lists nobody"
     if rule.ues and (listed := rule.ues.listed):

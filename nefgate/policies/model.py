@@ -9,6 +9,7 @@ from typing import Any
 
 from nefgate.files.errors import Fault
 from nefgate.policies.conditions import CALL_LISTS, CONTENT_LISTS, CallList, ContentList
+from nefgate.policies.disclosures import REAL_NAMES
 from nefgate.policies.limits.model import Limit
 from nefgate.policies.matching import Matcher
 from nefgate.policies.matching.callbacks import Callbacks
@@ -68,6 +69,12 @@ class Terms:
         """All that `ues` and `ues_from` grant."""
         term = self.keys.get("ues")
         return term.matcher if term else Ues(())
+
+    @property
+    def may_learn(self) -> list[str]:
+        """The entries of `may_learn` that are in force."""
+        written = dict.fromkeys(self.value("may_learn", ()))
+        return [each for each in written if not (self.pseudonyms and each in REAL_NAMES)]
 
     def place(self, key: str) -> tuple[str, int]:
         term = self.keys.get(key)

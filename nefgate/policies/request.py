@@ -24,6 +24,7 @@ class Kind(StrEnum):
     QOS_REFERENCE = "qos_reference"
     MONITORING_TYPE = "monitoring_type"
     AF_SERVICE_ID = "af_service_id"
+    DISCLOSURE = "disclosure"  # no member: what the operation reveals, such as "msisdn"
 
 
 @dataclass(slots=True)

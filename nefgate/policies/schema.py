@@ -16,6 +16,7 @@ from pydantic import (
 
 from nefgate.files.fields import LocalPath, Section
 from nefgate.policies.conditions import CONDITIONS, OTHER_RULE_KEYS, check_schema
+from nefgate.policies.disclosures import Disclosure
 from nefgate.policies.limits.model import Limit
 from nefgate.policies.matching.addresses import network
 from nefgate.policies.matching.callbacks import callback_pattern
@@ -152,6 +153,8 @@ class Profile(Part):
     """A file of more such UEs. If an AF has this key or `ues`, neither comes from its profile."""
     any_ue: StrictBool = False
     """Whether a request may apply to any UE, by saying so or by naming none."""
+    may_learn: list[Disclosure] | None = None
+    """What operations that reveal identifiers may tell this AF. No `allow` includes it. Default: none."""
     dnns: list[Dnn] | None = None
     """The DNNs that may be used. Default: any."""
     slices: list[Slice] | None = None

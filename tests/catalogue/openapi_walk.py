@@ -1,10 +1,14 @@
 """Reads 3GPP's OpenAPI files with no help from the catalogue."""
 
 from dataclasses import dataclass
+from functools import cache
 
 from tests.harness import shared
 from tests.harness.openapi import spec
 
+RELEASES = ("rel-15", "rel-18", "rel-18.5", "rel-19")
+# Where a release's folder lacks a file, an earlier one stands in. Types that are newer than it stay unknown.
+STAND_INS = {"rel-18.5": ("rel-18",), "rel-19": ("rel-18.5", "rel-18")}
 METHODS = ("get", "post", "put", "patch", "delete")
 # Their files give no path, as the AF chooses it.
 UNROOTED = {
@@ -13,12 +17,19 @@ UNROOTED = {
 }
 
 
+@cache
+def home_of(file, release):
+    folders = (release, *STAND_INS.get(release, ()))
+    return next((each for each in folders if (shared(f"3gpp/{each}") / file).exists()), None)
+
+
 @dataclass(frozen=True)
 class Node:
     release: str
     file: str
     data: dict
     names: tuple = ()  # the schemas that references led through
+    unknown: str = ""  # the reference, if no file at hand defines it
 
     def __getitem__(self, key):
         return self.child(self.data[key])
@@ -28,10 +39,14 @@ class Node:
         while "$ref" in data:
             other, _, pointer = data["$ref"].partition("#")
             file = other or file
-            data = spec(file, self.release)
-            for step in pointer.split("/")[1:]:
+            steps = pointer.split("/")[1:]
+            names += (steps[-1],)
+            home = home_of(file, self.release)
+            data = spec(file, home) if home else {}
+            for step in steps:
+                if step not in data and home != self.release:
+                    return Node(self.release, file, {}, names, f"{file}#{pointer}")
                 data = data[step]
-            names += (step,)
         return Node(self.release, file, data, names)
 
     def items(self, key):

@@ -10,13 +10,22 @@ from nefgate.gateway.catalogue.load import load_catalogue
 from nefgate.gateway.catalogue.members import Finder, find
 from nefgate.gateway.inspection.examine import examine
 from nefgate.policies.request import Kind
-from tests.catalogue.openapi_walk import all_schemas, nest, northbound, operations, request_schemas, walk
+from tests.catalogue.openapi_walk import (
+    RELEASES,
+    all_schemas,
+    nest,
+    northbound,
+    operations,
+    request_schemas,
+    walk,
+)
 from tests.harness import shared
 
 CATALOGUE = load_catalogue()
 INTERNAL = "internal"
 TARGETS = {Kind.UE, Kind.GROUP, Kind.ADDRESS}
-releases = pytest.mark.parametrize("release", ["rel-18", "rel-15"])
+releases = pytest.mark.parametrize("release", RELEASES)
+recent_releases = pytest.mark.parametrize("release", RELEASES[1:])
 
 # By 3GPP's type: what it must be taken for, and a value.
 BY_TYPE = {
@@ -25,6 +34,7 @@ BY_TYPE = {
     "ExternalId": (Kind.UE, "one@video.example"),
     "ExternalGroupId": (Kind.GROUP, "fleet@video.example"),
     "ExtGroupId": (Kind.GROUP, "extgroupid-fleet@video.example"),
+    "ImsPublicId": (Kind.UE, "tel:+491700000001"),
     "Supi": (INTERNAL, "x"),
     "GroupId": (INTERNAL, "x"),
     "Pei": (INTERNAL, "x"),
@@ -42,13 +52,17 @@ URL_TYPES = {"Link", "Uri", "Url", "AbsoluteUrl"}
 # For members of no telling type.
 BY_NAME = {
     r"any[A-Z].*": (Kind.ANY_UE, True),
+    r"imsEventType": (Kind.ANY_UE, "NON_SUBSCRIBER_SPECIFIC"),
     r"roamUe.*": (Kind.ANY_UE, {}),
-    r"(.*AfId|afId|scsAsId)": (Kind.AF_ID, "video-co"),
+    r"(.*AfId|afIds?|scsAsId)": (Kind.AF_ID, "video-co"),
     r"afServiceId": (Kind.AF_SERVICE_ID, "video"),
     r"(?i:.*qosRef(erence)?s?)|altSerReqs": (Kind.QOS_REFERENCE, "gold"),
     r"externalId": BY_TYPE["ExternalId"],
     r"dataNetworkName": BY_TYPE["Dnn"],
-    r"(?i:.*(gpsi|supi|imsi|msisdn|ueid|userid|groupid|addr|callback|ur[il]s?$).*)": ("undecided", "x"),
+    r"(?i:.*(gpsi|supi|imsi|msisdn|ueid|userid|groupid|layerid|devid|addr|callback|ur[il]s?$).*)": (
+        "undecided",
+        "x",
+    ),
 }
 
 # Members that look like one of those and are not, by `name`, `Type.name` or `parent/name`. `*` is any name.
@@ -57,7 +71,7 @@ HARMLESS = {
         aaaIpv4Addr aaaIpv6Addr acsIpv4Addr acsIpv6Addr comEasIpv4Addr comEasIpv6Addr destIpAddr sourceIpAddr
         dnsServIpAddr easIpAddrs ecsIpAddressList EasServerAddress.ip AddrFqdn.ipAddr multicastV4Addr
         multicastV6Addr srcIpv4Addr srcIpv6Addr scefMessageDeliveryIPv4 scefMessageDeliveryIPv6
-        RouteInformation.* TunnelAddress.* AddressList.* DddTrafficDescriptor.*
+        remoteIpv4Addr remoteIpv6Addr RouteInformation.* TunnelAddress.* AddressList.* DddTrafficDescriptor.*
         afEgressTunAddr/* mbStfIngressTunAddr/* mbStfListenAddr/*
     """,
     "part of a filter inside the session of a UE that is named elsewhere": "EthFlowDescription.*",
@@ -72,7 +86,12 @@ HARMLESS = {
     """,
     "in an error, which conceal rewrites": "ProblemDetails.* AccessTokenErr.* type instance",
     "chooses among networks, not UEs": "anyPlmnInd",
+    "a label for traffic in a UE's route selection policy": "connGroupId",
     "a place": "civicAddress",
+    "an application's own name for a device, which only the network can tie to a subscriber": """
+        appLayerId applicationlayerId relAppLayerId relatedApplicationlayerId non3gppDevId
+        servLevelDevId servLevelDevIds
+    """,
     "says what the network did, and asks for nothing": """
         appliedQosRef monitoringEventReport/afServiceId monitoringEventReports/afServiceId
         addnMonEventReports/afServiceId
@@ -86,6 +105,8 @@ def candidate(name, schema, parent=None):
     """What the member should be taken for, and a value for it; None if nothing suggests a role."""
     if name in ("objAcqIds", "objIngUri"):
         return Kind.CONTACT, "https://af.example/"
+    if name == "measureEndpointAddr":
+        return Kind.CONTACT, {"ipv4Addr": "192.0.2.1"}
     if parent == ("upLocRepAddrAf",):
         return Kind.CONTACT, "af.example"
     types = {re.sub(r"R[mo]$", "", each) for each in schema.types()}
@@ -112,10 +133,9 @@ def plausible(schema):
     return simple.get(schema.data.get("type") or branch.data.get("type"), {})
 
 
-@releases
-def test_every_operation_is_in_the_catalogue(release):
+def test_the_catalogue_has_the_operations_of_every_release_and_no_other():
     listed = set()
-    for name, version, root in northbound(release):
+    for name, version, root in (each for release in RELEASES for each in northbound(release)):
         api = CATALOGUE.apis[name]
         assert api.version == version
         for method, template, operation, _ in operations(root):
@@ -128,8 +148,7 @@ def test_every_operation_is_in_the_catalogue(release):
             assert ours.lists == (method == "GET" and not template.endswith("}")), path
             assert ours.af_param == next(iter(re.findall(r"\{(afId|scsAsId)\}", template)), None)
             listed.add(ours)
-    if release == "rel-18":
-        assert listed == {operation for api in CATALOGUE.apis.values() for operation in api.operations}
+    assert listed == {operation for api in CATALOGUE.apis.values() for operation in api.operations}
 
 
 @releases
@@ -142,7 +161,7 @@ def test_every_sensitive_member_is_seen_or_known_to_be_harmless(release):
             shape, element = member.element()
             kind, value = candidate(path[-1], element, path[-2:-1]) or (None, plausible(element))
             harmless = bool(spellings(path, owner) & HARMLESS_NAMES)
-            whole = {"snssai", "roamUeNetDescs", "roamUePlmnIds"} & set(path[:-1])
+            whole = {"snssai", "altSnssai", "hSnssai", "roamUeNetDescs", "roamUePlmnIds"} & set(path[:-1])
             if whole or owner in ("IpAddr", "Snssai", "AccessTokenReq"):
                 continue  # decided as a whole
             finder = Finder(api.members)
@@ -175,8 +194,16 @@ def test_every_query_parameter_that_names_a_ue_is_seen(release):
                 assert [(each.kind, each.pointer) for each in named] == [(kind, parameter.data["name"])]
 
 
-def test_a_narrowing_member_is_one_that_the_schema_has():
-    for name, _, root in northbound("rel-18"):
+def has_member(schema, path):
+    for step in path:
+        if (schema := schema.element()[1] if step == "*" else schema.members().get(step)) is None:
+            return False
+    return True
+
+
+def test_a_narrowing_member_is_one_that_the_schema_of_some_release_has():
+    wanted, found = set(), set()
+    for name, _, root in (each for release in RELEASES[1:] for each in northbound(release)):
         ours = {(each.method, each.template): each for each in CATALOGUE.apis[name].operations}
         for method, template, operation, _ in operations(root):
             if method not in ("POST", "PUT"):
@@ -185,22 +212,69 @@ def test_a_narrowing_member_is_one_that_the_schema_has():
             paths = [path for paths in entry.narrowing.values() for path in paths]
             paths += [path for _, path in entry.parts]
             for path in [*paths, *((member,) for member in (*entry.required, *entry.references))]:
-                schema = body
-                for step in path:
-                    schema = schema.element()[1] if step == "*" else schema.members()[step]
+                wanted.add((name, entry.name, path))
+                if has_member(body, path):
+                    found.add((name, entry.name, path))
+    assert wanted == found
+
+
+@recent_releases
+def test_a_target_narrows_under_each_name_that_it_has_had(release):
+    renamed = {
+        "3gpp-musa": {"tgtUes", "tgtUeIds", "tgtUeIps"},
+        "3gpp-mbs-group-msg": {"externalGroupId", "extGroupId"},
+    }
+    for name, _, root in northbound(release):
+        if name in renamed:
+            (post,) = (each for method, _, each, _ in operations(root) if method == "POST")
+            members = request_schemas(post)["application/json"].members()
+            kinds = {key: (candidate(key, each.element()[1]) or [None])[0] for key, each in members.items()}
+            targets = {key for key, kind in kinds.items() if kind in TARGETS}
+            (create,) = (each for each in CATALOGUE.apis[name].operations if each.creates)
+            assert targets and targets <= set(create.flat[Kind.UE]) == renamed[name]
+
+
+# Release 19's types that no file at hand defines, so that the walk cannot look inside them.
+MAY_CHOOSE_UES = {"AIoTDevices", "ImsSessionInfo", "VflInferAnaSub", "VflTrainingSub"}
+DETAILS_OF_A_REQUEST = """
+    5GVnGroupCommunicationType AfAsTimeDistributionParam AfHeaderHandlingControlInfo CagProvisionInformation
+    DelayMeasurementProtocol EcsAuthMethod ImsEventConfiguration ImsReportingOptions MpxMediaInfo NotifCapType
+    OnPathN6SigInfo RcdProperties RelatedUe Rslppi RttFlowReference SignalStormReq SupportedPlmn
+"""
+REPORTS = """
+    ImsEvent ImsEventReportInfo SignalStormInfo TraffRouteReqOutcome
+    UeNatMappingInfo VflInferResult VflTrainingNotify
+"""
+
+
+def test_a_request_that_may_choose_ues_in_an_unknown_type_is_one_for_any_ue():
+    met = set()
+    for name, _, root in northbound("rel-19"):
+        ours = {(each.method, each.template): each for each in CATALOGUE.apis[name].operations}
+        for method, template, operation, _ in operations(root):
+            if method in ("POST", "PUT"):
+                found = walk(request_schemas(operation)["application/json"], set())
+                elements = (member.element()[1] for _, _, member in found)
+                unknown = {each.names[-1] for each in elements if each.unknown}
+                if unknown & MAY_CHOOSE_UES:
+                    assert Kind.UE in ours[method, template].never_narrowed, name
+                met |= unknown
+    assert met == {*MAY_CHOOSE_UES, *DETAILS_OF_A_REQUEST.split(), *REPORTS.split()}
 
 
 # Bodies whose UE, DNN or slice is an optional detail: without it they do not reach more subscribers.
 NOT_WIDENED = {
     "3gpp-bdt": {Kind.UE},
+    "3gpp-ecs-address remove-ecsaddr": {Kind.DNN, Kind.SLICE},  # it removes only what the AF has made
     "3gpp-eas-deployment": {Kind.UE},
     "3gpp-group-message-delivery-mb2 delivery-via-mbms": {Kind.UE},  # the allocation's group applies
     "3gpp-monitoring-event": {Kind.DNN, Kind.SLICE},  # decided by the monitoring type
 }
 
 
-def test_a_body_that_can_name_a_ue_dnn_or_slice_is_expected_to():
-    for name, _, root in northbound("rel-18"):
+@recent_releases
+def test_a_body_that_can_name_a_ue_dnn_or_slice_is_expected_to(release):
+    for name, _, root in northbound(release):
         api = CATALOGUE.apis[name]
         ours = {(each.method, each.template): each for each in api.operations}
         for method, template, operation, _ in operations(root):
@@ -215,8 +289,9 @@ def test_a_body_that_can_name_a_ue_dnn_or_slice_is_expected_to():
                 assert kinds & {Kind.UE, Kind.DNN, Kind.SLICE} <= entry.expected | excused, (name, template)
 
 
-def test_the_apis_whose_notifications_are_answered_with_data_are_marked():
-    for name, _, root in northbound("rel-18"):
+@recent_releases
+def test_the_apis_whose_notifications_are_answered_with_data_are_marked(release):
+    for name, _, root in northbound(release):
         api, answered = CATALOGUE.apis[name], False
         for _, _, operation, _ in operations(root):
             callbacks = [
@@ -241,11 +316,14 @@ def test_a_map_keyed_by_gpsi_names_its_keys():
     assert (named.value, named.site.place) == ("msisdn-491700000001", "key")
 
 
-def test_every_dnn_and_slice_deep_in_a_request_is_needed_or_known_to_confine_nothing():
+@recent_releases
+def test_every_dnn_and_slice_deep_in_a_request_is_needed_or_known_to_confine_nothing(release):
     confine_nothing = {"nsiIdInfos", "trafficDesc", "dnnSnssai", "mbsUserServiceAnmt", "immReport"}
     reports = {"eventNotifis", "eventNotifs", "eventReports", "monitoringEventReport", "addnMonEventReports"}
+    reports |= {"immReports", "mbsUserServAnmt"}
+    confine_nothing |= {"ecsAddrInfo"}  # a criterion for removing the AF's own
     checked = 0
-    for name, _, root in northbound("rel-18"):
+    for name, _, root in northbound(release):
         ours = {(each.method, each.template): each for each in CATALOGUE.apis[name].operations}
         for method, template, operation, _ in operations(root):
             if method not in ("POST", "PUT") or CATALOGUE.apis[name].to_af:
@@ -256,6 +334,8 @@ def test_every_dnn_and_slice_deep_in_a_request_is_needed_or_known_to_confine_not
             for path, _, member in walk(request_schemas(operation)["application/json"], set()):
                 kind = (candidate(path[-1], member.element()[1]) or [None])[0]
                 if kind in (Kind.DNN, Kind.SLICE) and path[1:] and not (confine_nothing | reports) & {*path}:
-                    assert tuple("*" if step in ("[]", "{}") else step for step in path) in needed, name
+                    steps = tuple("*" if step in ("[]", "{}") else step for step in path)
+                    # Where `dnn` is needed, a list of more `dnns` beside it is judged and opens nothing.
+                    assert steps in needed or (*steps[:-1], steps[-1].removesuffix("s")) in needed, name
                     checked += 1
     assert checked > 30

@@ -10,6 +10,7 @@ from nefgate.files.errors import FileError, SettingError
 from nefgate.gateway.catalogue.load import load_catalogue
 from nefgate.gateway.validation import fetch
 from nefgate.gateway.validation.specs import Specs
+from tests.catalogue.openapi_walk import northbound, operations
 from tests.harness import Answer, Gateway, Upstream, influence, run_nefgate, shared
 
 CATALOGUE = load_catalogue()
@@ -92,6 +93,9 @@ def test_a_folder_without_an_api_is_an_error(tmp_path):
 def test_release_18_covers_every_body_and_allows_the_targets_that_its_rules_overlook():
     specs = Specs(shared("3gpp/rel-18"), CATALOGUE.apis.values())
     served = [each for api in CATALOGUE.apis.values() for each in api.operations if not api.to_af]
+    of_18 = {(name, *each[:2]) for name, _, root in northbound("rel-18") for each in operations(root)}
+    served = [each for each in served if (each.api.name, each.method, each.template) in of_18]
+    assert len(served) > 270
     assert [each for each in served if each.media_types and each not in specs.validators] == []
     for path, body in {
         "/3gpp-traffic-influence/v1/a/subscriptions": influence(gpsi=None, externalGroupIds=["a@b"]),

@@ -33,23 +33,25 @@ class Eager(Backend):
 """
 
 
-@pytest.fixture(scope="module")
-def northbound():
+@pytest.fixture(scope="module", params=["rel-18", "rel-18.5", "rel-19"])
+def northbound(request):
     """Each API's name with its OpenAPI document."""
-    files = [path.name for path in shared("3gpp/rel-18").glob("TS29[15]22_*.yaml")]
-    documents = [spec(name) for name in files]
+    files = [path.name for path in shared(f"3gpp/{request.param}").glob("TS29[15]22_*.yaml")]
+    documents = [spec(name, request.param) for name in files]
     roots = [(document.get("servers", [{}])[0].get("url", ""), document) for document in documents]
     return {root.split("/")[1]: document for root, document in roots if root.count("/") == 2}
 
 
 def test_the_table_of_apis_with_websockets_matches_the_openapi_files(northbound):
-    found = {}
+    found, is_release_19 = {}, "3gpp-aiot" in northbound
     for name, document in northbound.items():
         for schema in document["components"].get("schemas", {}).values():
             if "websockNotifConfig" in schema.get("properties", {}):
                 found.setdefault(name, set()).update(schema["properties"])
-    assert found.keys() == DELIVERY.keys()
-    for name, delivery in DELIVERY.items():
+    dropped = {"3gpp-5glan-pp", "3gpp-dnai-mapping"} if is_release_19 else set()
+    assert found.keys() == DELIVERY.keys() - dropped
+    for name in found:
+        delivery = DELIVERY[name]
         assert delivery.callback is None or delivery.callback in found[name], name
         schemas = northbound[name]["components"]["schemas"].values()
         outer = (each["properties"] for each in schemas if delivery.within in each.get("properties", {}))

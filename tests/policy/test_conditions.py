@@ -41,6 +41,7 @@ AF_CASES = {
     "ues": (["msisdn-49*"], ["msisdn-44*"], {}),
     "ues_from": (GERMAN, BRITISH, {}),
     "any_ue": (True, False, FOR_ANY_UE),
+    "may_learn": (["ims_identities"], ["msisdn"], {"api": "3gpp-ims-ee"}),
     "dnns": (["ims"], ["edge"], {}),
     "slices": (["1"], ["2"], {}),
     "qos_references": (["gold"], ["silver"], {}),

@@ -3,6 +3,7 @@
 import json
 import re
 import ssl
+from pathlib import Path
 
 import httpx
 import pytest
@@ -11,6 +12,7 @@ import yaml
 from nefgate.gateway.catalogue.examples import filled, load_examples
 from nefgate.gateway.catalogue.load import load_catalogue
 from nefgate.gateway.validation.specs import Specs
+from tests.catalogue.whole_release import whole_release
 from tests.harness import TI, Answer, eventually, free_port, launch, run_nefgate, shared
 from tests.harness.demo import Demo
 from tests.notifications.support import receiver
@@ -26,11 +28,11 @@ def demo(tmp_path_factory):
         yield running
 
 
-def named_af(demo, directory, name):
+def named_af(demo, directory, name, **keys):
     """An invoker that the policy lists as the AF `name`, with a rate that no test reaches."""
     invoker, path = demo.onboard(directory), demo.directory / "policy.yaml"
     policy = yaml.safe_load(path.read_text())
-    entry = {"invokers": [invoker.id], "profile": "demo", "limits": [{"rate": "5000/second"}]}
+    entry = {"invokers": [invoker.id], "profile": "demo", "limits": [{"rate": "5000/second"}], **keys}
     policy.setdefault("afs", {})[name] = entry
     before = invoker.call("GET", f"/{TI}/v1/{{afId}}/subscriptions")
     assert before.request.url.path == f"/{TI}/v1/{invoker.id}/subscriptions"
@@ -45,6 +47,12 @@ def invoker(demo, tmp_path_factory):
     invoker = named_af(demo, tmp_path_factory.mktemp("af") / "af", "examples")
     invoker.token()
     return invoker
+
+
+@pytest.fixture(scope="module")
+def trusted(demo, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("af") / "af"
+    return named_af(demo, folder, "trusted", any_ue=True, may_learn=["ims_identities"])
 
 
 @pytest.fixture(scope="module")
@@ -89,14 +97,20 @@ def test_every_api_that_creates_something_has_an_example():
 
 
 @pytest.mark.parametrize(("api", "name"), EXAMPLES)
-def test_the_demo_accepts_the_example(invoker, callback, api, name):
+def test_the_demo_accepts_the_example(invoker, trusted, callback, api, name):
     operation = operation_of(api, name)
+    if operation.reveals or "ue" in operation.never_narrowed:
+        assert post(invoker, operation, callback).status_code == 403
+        invoker = trusted
     reply = post(invoker, operation, callback)
     assert reply.status_code in ((201,) if operation.creates else (200, 204)), reply.text
 
 
-def test_the_examples_meet_3gpps_schemas():
-    specs = Specs(shared("3gpp/rel-18"), APIS.values())
+def test_the_examples_meet_3gpps_schemas(tmp_path):
+    earlier = Specs(shared("3gpp/rel-18"), APIS.values())
+    new_apis = [api for name, api in APIS.items() if name not in earlier.covered]
+    specs = Specs(Path(whole_release("rel-19", tmp_path / "files")), new_apis)
+    specs.validators |= earlier.validators
     faults = {
         (api, name): specs.faults(operation_of(api, name), filled(load_examples()[api][name], {}))
         for api, name in EXAMPLES

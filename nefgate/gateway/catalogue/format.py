@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints
 
 from nefgate.files.fields import Section
 from nefgate.gateway.catalogue.roles import parse_role
+from nefgate.policies.disclosures import Disclosure
 
 
 def _role(text: str) -> str:
@@ -35,8 +36,10 @@ class ResourceEntry(Section):
     """The members that confine a request to some UEs, DNNs or slices. `*` is each item of a list."""
     parts_narrowed_by: list[str] = Field(default_factory=list)
     """The same for parts that a request may do without: each is needed wherever its object is given."""
-    never_narrowed: list[Literal["dnn", "slice"]] = Field(default_factory=list)
-    """What a request reaches all of, as it has no member to name one."""
+    never_narrowed: list[Literal["ue", "dnn", "slice"]] = Field(default_factory=list)
+    """What a request reaches all of, as it has no member by which policy could confine it."""
+    reveals: Disclosure | None = None
+    """What the answers or notifications tell an AF. It then needs this in `may_learn`."""
     required: list[str] = Field(default_factory=list)
     """Top-level members without which a request would reach other AFs' resources."""
     references: dict[str, Template] = Field(default_factory=dict)

@@ -133,6 +133,7 @@ def _operations(api: Api, template: str, resource: ResourceEntry) -> Iterator[Op
             narrowing=narrowing if media_types else {},
             required=tuple(resource.required) if whole_body else (),
             references=resource.references if media_types else {},
+            reveals=resource.reveals if media_types else None,
             trailing_slash=resource.trailing_slash and on_collection,
             parts=parts if media_types else (),
             never_narrowed=tuple(map(Kind, resource.never_narrowed)) if whole_body else (),

@@ -11,6 +11,7 @@ from typing import Any
 
 from nefgate.common.problems import MAX_INVALID_PARAMS, Problem
 from nefgate.gateway.catalogue.identifiers import INTERNAL, decoded, encodes_internal
+from nefgate.gateway.catalogue.ims import is_sip
 from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.catalogue.roles import ROLES, UE_FORMS, Role
 from nefgate.gateway.catalogue.sites import Site, escape
@@ -176,6 +177,9 @@ class Finder:
             self.internal.append(pointer)
         elif role.kind not in _NEVER_STRAY and type(value) is str:
             self.stray(site.holder, site.key, pointer.rpartition("/")[0])
+        if role.name == "ims_id" and is_sip(value):
+            self.named.append(Named(Kind.ANY_UE, True, pointer))
+            return
         try:
             self.named.append(Named(role.kind, role.read(value), pointer, site))
         except ValueError as error:

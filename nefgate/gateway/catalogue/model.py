@@ -68,6 +68,8 @@ class Operation:
     """Members that narrow an optional part of the body, and are needed wherever that part is given."""
     never_narrowed: tuple[Kind, ...] = ()
     """Kinds that the request reaches all of, whatever it names."""
+    reveals: str | None = None
+    """The entry of `may_learn` that the request needs."""
     segments: tuple[str, ...] = field(init=False, repr=False)
     flat: Mapping[Kind, tuple[str, ...]] = field(init=False, repr=False)
     """The kinds of `narrowing` whose members all lie at the top of the body, with their names."""

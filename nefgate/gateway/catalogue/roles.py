@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from ipaddress import IPv6Address, IPv6Network
 from typing import Any, Literal
 
+from nefgate.gateway.catalogue import ims
 from nefgate.policies.matching.names import as_snssai
 from nefgate.policies.request import Kind
 
@@ -164,12 +165,14 @@ ROLES = {
         Role("gpsi", Kind.UE, gpsi),
         Role("msisdn", Kind.UE, msisdn, _without("msisdn-")),
         Role("external_id", Kind.UE, external_id, _without("extid-")),
+        Role("ims_id", Kind.UE, ims.read, ims.spell),
         Role("group", Kind.GROUP, group, _without("extgroupid-")),
         Role("ipv4", Kind.ADDRESS, ipv4),
         Role("ipv6", Kind.ADDRESS, _ipv6_or_prefix),
         Role("mac", Kind.ADDRESS, mac),
         Role("any_ue", Kind.ANY_UE, _flag),
         Role("roamers", Kind.ANY_UE, lambda value: True),
+        Role("ims_event_type", Kind.ANY_UE, lambda value: _text(value) != "SUBSCRIBER_SPECIFIC"),
         Role("af_id", Kind.AF_ID),
         Role("callback", Kind.CALLBACK),
         Role("contact_url", Kind.CONTACT, _contact_url),
@@ -177,6 +180,7 @@ ROLES = {
         Role("link", Kind.LINK, str),
         Role("dnn", Kind.DNN),
         Role("slice", Kind.SLICE, _slice, lambda value, old: as_snssai(value)),
+        Role("slice_alias", Kind.SLICE, lambda value: None),  # it may stand for any slice
         Role("qos_reference", Kind.QOS_REFERENCE, _qos_reference),
         Role("qos_parameters", Kind.QOS_REFERENCE, lambda value: None),  # QoS that no reference confines
         Role("monitoring_type", Kind.MONITORING_TYPE),

@@ -7,6 +7,7 @@ from nefgate.common.events import Events
 from nefgate.gateway.catalogue.identifiers import INTERNAL
 from nefgate.gateway.catalogue.roles import UE_FORMS, Role
 from nefgate.gateway.catalogue.sites import sibling
+from nefgate.gateway.concealment import ims
 from nefgate.gateway.concealment.scanner import CONCEALED
 from nefgate.gateway.concealment.view import View
 from nefgate.policies.request import Kind
@@ -33,6 +34,10 @@ async def conceal_external(view: View, owner: dict[str, Any], key: str, role: Ro
     """Write a member for external identifiers into `owner`, as far as the AF may know them."""
     for item in value if isinstance(value, list) else [value]:
         await view.pause_if_due()
+        if role.name == "ims_id" and isinstance(item, str):
+            if await ims.may_read(view, item):
+                _put(owner, key, item, many=isinstance(value, list))
+            continue
         if (external := await external_for(view, role, item)) is None:
             continue
         try:

@@ -13,6 +13,7 @@ from nefgate.gateway.catalogue.identifiers import CELL_MEMBERS, INTERNAL, LONG_T
 from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.catalogue.roles import ROLES, Role
 from nefgate.gateway.catalogue.vocabulary import TOP, is_internal_name
+from nefgate.gateway.concealment.ims import names_a_stranger
 from nefgate.gateway.concealment.members import conceal_external, external_for, map_internal
 from nefgate.gateway.concealment.scanner import CONCEALED
 from nefgate.gateway.concealment.view import View
@@ -48,6 +49,9 @@ class ApiMembers:
         )
         names = {shape(name.encode()) for name, role in roles if role.name in ("internal", "msisdn")}
         names.add("gpsi")
+        self.reports_on_calls = any(each.reveals == "ims_identities" for each in api.operations)
+        if self.reports_on_calls:
+            names.update(("tel:", "sip:", "sips:"))
         self.markers = tuple(
             name
             for name in names
@@ -146,6 +150,8 @@ class Walk:
     async def _other(self, result: dict[str, Any], key: str, value: Any, role: Role | None) -> None:
         if role is not None and role.name == "internal":
             return
+        if self._known.reports_on_calls and await names_a_stranger(self._view, key):
+            return
         name = await self._view.key_or_value(key, key=True) if self._may_hold_secrets(key) else key
         if name is not None:
             _keep(result, name, await self.value(value, key or None))
@@ -169,6 +175,8 @@ class Walk:
         view = self._view
         if member in self._known.resource_ids and not INTERNAL.fullmatch(text) and text != view.af.id:
             return view.links.resource_id(view.af, view.scanner, text) if len(text) <= LONG_TEXT else GONE
+        if self._known.reports_on_calls and await names_a_stranger(view, text):
+            return GONE
         if member in CELL_MEMBERS and await view.is_cell(text):
             return text
         if _is_count_or_code(member, text) and not view.scanner.has_identifier(text):

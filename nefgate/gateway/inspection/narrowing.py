@@ -15,6 +15,7 @@ from nefgate.policies.subject import TARGETS
 
 # What a monitoring request covers depends on its type, whichever UE it also names.
 _COUNTS_ALL_UES = frozenset({"NUM_OF_REGD_UES", "NUM_OF_ESTD_PDU_SESSIONS"})
+_ABOUT_A_SLICE = _COUNTS_ALL_UES | {"UE_SNSSAI_ENERGY"}
 _COUNTS_A_GROUP_OR_ALL = "NUMBER_OF_UES_IN_AN_AREA"
 _ABOUT_SESSIONS = frozenset(
     {
@@ -23,6 +24,11 @@ _ABOUT_SESSIONS = frozenset(
         "AVAILABILITY_AFTER_DDN_FAILURE",
         "APPLICATION_START",
         "APPLICATION_STOP",
+        "SESSION_INACTIVITY_TIME",
+        "TRAFFIC_VOLUME",
+        "UL_DL_DATA_RATE",
+        "PDU_SESSION_ENERGY",
+        "SERVICE_FLOW_ENERGY",
     }
 )
 _ADDRESSES = ("ipv4Addr", "ipv6Addr", "ueIpAddr", "ueMacAddr")
@@ -47,8 +53,8 @@ def gaps(operation: Operation, document: dict[str, Any], named: Sequence[Named])
             found.append(_open(kind, pointer))
     if operation.parts:
         found += _open_parts(operation, document, patch=False)
-    if operation.never_narrowed:
-        found += _never_narrowed(operation)
+    if operation.never_narrowed or operation.reveals:
+        found += _implied(operation)
     return found
 
 
@@ -56,12 +62,14 @@ def fact_gaps(operation: Operation, named: Sequence[Named]) -> list[Named]:
     """For a request known only by what it names, each thing taken to stand where the backend reads it."""
     members = {Kind.DNN: "dnn", Kind.SLICE: "snssai", Kind.GROUP: "externalGroupId", Kind.ADDRESS: "ueIpAddr"}
     document = {members[item.kind]: True for item in named if item.kind in members}
-    return [*_by_monitoring_type(document, named), *_never_narrowed(operation)]
+    return [*_by_monitoring_type(document, named), *_implied(operation)]
 
 
-def _never_narrowed(operation: Operation) -> list[Named]:
+def _implied(operation: Operation) -> list[Named]:
+    """What the operation reaches and reveals, whatever its body says."""
     # The pointer sets these apart from the gaps that an afServiceId fills.
-    return [_open(kind, "/") for kind in operation.never_narrowed]
+    found = [_open(kind, "/") for kind in operation.never_narrowed]
+    return [*found, Named(Kind.DISCLOSURE, operation.reveals)] if operation.reveals else found
 
 
 def patch_gaps(
@@ -177,5 +185,5 @@ def _by_monitoring_type(document: dict[str, Any], named: Sequence[Named]) -> Ite
             yield _open(Kind.UE, pointer)
         if in_session and not document.get("dnn"):
             yield _open(Kind.DNN, "/dnn")
-        if (in_session or name in _COUNTS_ALL_UES) and not document.get("snssai"):
+        if (in_session or name in _ABOUT_A_SLICE) and not document.get("snssai"):
             yield _open(Kind.SLICE, "/snssai")

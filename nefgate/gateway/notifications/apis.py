@@ -1,4 +1,8 @@
-"""The APIs in which an AF may ask for a test notification or a WebSocket."""
+"""The APIs in which an AF may ask for a test notification or a WebSocket.
+
+No API has gained these options since December 2023. Release 19 drops them from 5GLANParameterProvision and
+DNAIMapping, whose rows stay for older clients.
+"""
 
 from typing import Any, NamedTuple
 

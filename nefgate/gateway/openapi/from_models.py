@@ -61,6 +61,8 @@ def _of_shape(shape: shapes.Shape, name: str, components: Components) -> Schema:
             return array(_of_shape(shape.item, name, components)) | {"minItems": shape.least, **most}
         case shapes.Map():
             return {"type": "object", "additionalProperties": _of_shape(shape.item, name, components)}
+        case shapes.Either():
+            return {"anyOf": [_of_shape(each, name, components) for each in (shape.usual, shape.if_object)]}
         case shapes.Number():
             kind = "number" if float in shape.types else "integer"
             bounds = {"minimum": shape.low, "maximum": shape.high}

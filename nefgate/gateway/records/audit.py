@@ -242,6 +242,8 @@ class AuditLog(Service):
         if value is None or isinstance(value, bool) or (kind is Kind.AF_ID and value == af_id):
             return value
         text = str(value)
+        if kind is Kind.DISCLOSURE:
+            return text  # the catalogue's word, not the AF's
         if kind is Kind.CALLBACK:
             # A callback's path and query often hold a secret or a UE.
             if (url := read_url(text)) is None:

@@ -37,6 +37,7 @@ class Me:
             "ues": grants.values(af, "ues"),
             "moreUes": grants.has_unlisted_ues(af),
             "anyUe": bool(af.terms.value("any_ue")),
+            "mayLearn": grants.values(af, "may_learn"),
             "pseudonyms": af.pseudonyms,
             **{_camel_case(row.key): grants.values(af, row.key) for row in CONTENT_LISTS},
             "afServiceIds": grants.values(af, "services"),

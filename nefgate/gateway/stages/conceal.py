@@ -5,6 +5,7 @@ from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.concealment.errors import failure_reports, foreign_problem
 from nefgate.gateway.concealment.headers import conceal_headers
+from nefgate.gateway.concealment.numbers import check_answer
 from nefgate.gateway.concealment.service import Concealer
 from nefgate.gateway.concealment.view import View, outline
 from nefgate.gateway.exchange import Exchange
@@ -44,6 +45,8 @@ class Conceal:
         if document is not None:
             document = await concealer.document(af, api, document, view)
             headers["content-type"] = "application/json"
+        if exchange.operation.reveals and reply.status < 300:
+            await check_answer(exchange, view, document)
         return Reply(reply.status, document, headers)
 
     def _redirect(self, exchange: Exchange, status: int, headers: dict[str, str]) -> Reply:

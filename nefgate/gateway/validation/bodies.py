@@ -17,6 +17,8 @@ MODELS = {
     "PfdManagement": pfd.TRANSACTION,
     "PfdData": pfd.APPLICATION,
     "UeIdReq": ue_id.REQUEST,
+    "MsisdnReq": ue_id.REQUEST,
+    "MsisdnVerifReq": ue_id.VERIFICATION,
 }
 """By 3GPP's name for the type."""
 
@@ -28,6 +30,8 @@ _BY_RESOURCE = {
     ("3gpp-pfd-management", "transactions"): pfd.TRANSACTION,
     ("3gpp-pfd-management", "applications"): pfd.APPLICATION,
     ("3gpp-ueid", "retrieve"): ue_id.REQUEST,
+    ("3gpp-ueid", "get-msisdn"): ue_id.REQUEST,
+    ("3gpp-ueid", "verify-msisdn"): ue_id.VERIFICATION,
 }
 
 

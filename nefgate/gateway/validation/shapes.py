@@ -222,6 +222,20 @@ class Object(Shape):
         return self.members.get(step)
 
 
+class Either(Shape):
+    """A member whose type differs between releases. The JSON type of a value says which is meant."""
+
+    def __init__(self, usual: Shape, *, if_object: Shape) -> None:
+        self.usual, self.if_object = usual, if_object
+        self.empty = usual.empty
+
+    def check(self, value: Any, report: Report) -> Any:
+        return (self.if_object if type(value) is dict else self.usual).check(value, report)
+
+    def inner(self, step: str) -> Shape | None:
+        return self.if_object.inner(step)
+
+
 def each(shape: Shape, names: str) -> dict[str, Shape]:
     """Several members of one shape."""
     return dict.fromkeys(names.split(), shape)

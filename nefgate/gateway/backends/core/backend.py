@@ -14,6 +14,7 @@ from nefgate.gateway.backends.core.callbacks import Callbacks
 from nefgate.gateway.backends.core.coverage import check_options, unserved
 from nefgate.gateway.backends.core.dialects import UE_ID
 from nefgate.gateway.backends.core.holdings import Holdings
+from nefgate.gateway.backends.core.later import refuse_later_operation
 from nefgate.gateway.backends.core.lifecycle import Lifecycle
 from nefgate.gateway.backends.core.operations import Operations
 from nefgate.gateway.backends.core.prober import Prober
@@ -109,6 +110,7 @@ class CoreBackend(Backend):
         )
 
     async def handle(self, call: Call) -> Reply:
+        refuse_later_operation(call)
         with carrying(call.headers), on_behalf_of(call.af):
             if call.api == UE_ID:
                 return await ue_id.retrieve(self._tools, call)

@@ -291,3 +291,47 @@
 
 3gpp-ueid:
   retrieve: {afId: "{afId}", ueIpAddr: {ipv4Addr: "{ipv4}"}}
+
+# The APIs that were added after March 2024. `{}` stands for a type of another specification.
+# Those for IMS events, IMS sessions and VFL need `may_learn` or `any_ue` in the demo's policy.
+
+3gpp-addr-pp:
+  pp.create:
+    afId: "{afId}"
+    staticIpaddrParams:
+      - {gpsi: "{gpsi}", dnn: internet, snssai: *slice, staticIpAddresses: [{ipv4Addr: "{ipv4}"}]}
+
+3gpp-caginfo-pp:
+  pp.create:
+    afId: "{afId}"
+    cagInfos: [{ueList: ["{gpsi}"], cagProvInfo: {}}]
+
+3gpp-ims-ee:
+  subscriptions.create:
+    tgtUeIds: ["tel:+{msisdn}"]
+    eventReqs: [{imsEventType: SUBSCRIBER_SPECIFIC, imsEventConfig: {}}]
+    imsReptReq: {}
+    notifUri: "{callback}"
+    notifCorrelationId: example
+
+3gpp-ims-pp:
+  pp.create:
+    afId: "{afId}"
+    imsData: {tgtUeId: "tel:+{msisdn}"}
+
+3gpp-ims-sm:
+  ims-sessions.create: {afId: "{afId}", imsSessionInfo: {}}
+
+3gpp-rslppi-pp:
+  pp.create:
+    afId: "{afId}"
+    rslppiData: {gpsi: "{gpsi}", rslppi: {}}
+
+3gpp-uav-fa:
+  configurations.create: {uavId: "{gpsi}", reqPurpose: IN_FLIGHT_MONITORING, notifUri: "{callback}"}
+
+3gpp-vfl-inference:
+  subscriptions.create: {vflInferAnaSubs: [{}], notifUri: "{callback}", notifCorrId: example}
+
+3gpp-vfl-training:
+  subscriptions.create: {vflTrainSubs: [{}], extNwdafId: nwdaf-1, notifUri: "{callback}"}

@@ -1,8 +1,12 @@
-# The APIs that TS 29.522 defines, Release 18. docs/apis.md explains the format.
+# The APIs that TS 29.522 defines, Releases 15 to 19. docs/apis.md explains the format.
 apis:
   3gpp-traffic-influence:
     title: TrafficInfluence
     ack_link: afAckUri
+    members:
+      dnn: [hDnn]
+      slice: [hSnssai]
+      map: [trafficDataSets]
     resources:
       /{afId}/subscriptions/{subscriptionId}:
         verbs: [list, create, read, replace, patch, delete]
@@ -33,23 +37,32 @@ apis:
 
   3gpp-am-influence:
     title: AMInfluence
+    members:
+      slice: [altSnssai]
+      slice_alias: [afServId, altAfServId]
     resources:
       /{afId}/subscriptions/{subscriptionId}:
         verbs: [list, create, read, replace, patch, delete]
         narrowed_by: [gpsi, externalGroupId, dnnSnssaiInfos/*/dnn, dnnSnssaiInfos/*/snssai]
+        parts_narrowed_by: [sliceReplReqInfo/snssai, sliceReplReqInfo/altSnssai]
 
   3gpp-am-policyauthorization:
     title: AMPolicyAuthorization
+    members:
+      slice: [altSnssai]
+      slice_alias: [afServId, altAfServId]
     resources:
       /{afId}/app-am-contexts/{appAmContextId}:
         verbs: [create, read, patch, delete]
         narrowed_by: [gpsi]
+        parts_narrowed_by: [sliceReplReq/afSliceReplReq/snssai, sliceReplReq/afSliceReplReq/altSnssai]
       /{afId}/app-am-contexts/{appAmContextId}/events-subscription: [upsert, delete]
 
   3gpp-analyticsexposure:
     title: AnalyticsExposure
     members:
       internal: [highLevel, mediumLevel, lowLevel, packDelayUeIds, packLossUeIds, trafRateUeIds]
+      slice_map: [nsLevelThrds]
     resources:
       /{afId}/subscriptions/{subscriptionId}:
         verbs: [list, create, read, replace, delete]
@@ -113,6 +126,7 @@ apis:
     title: EASDeployment
     members:
       af_id: [targetAfId]
+      contact_host: [measureEndpointAddr/ipv4Addr, measureEndpointAddr/ipv6Addr, measureEndpointAddr/ipv6Prefix]
     resources:
       /{afId}/eas-deployment-info/{easDeployInfoId}:
         verbs: [list, create, read, replace, delete]
@@ -127,6 +141,11 @@ apis:
       /{afId}/ecs-address-info/{ecsAddrInfoId}:
         verbs: [list, create, read, replace, delete]
         narrowed_by: [tgtUe/gpsi, tgtUe/exterGroupId]
+      # Release 19's path for this resource, which has lost `tgtUe` and gained a DNN and a slice.
+      /{afId}/configurations/{configId}:
+        verbs: [list, create, read, replace, patch, delete]
+        narrowed_by: [dnn, snssai]
+        never_narrowed: [ue]
       /remove-ecsaddr:
         verbs: [call]
         required: [afIds]
@@ -165,7 +184,7 @@ apis:
     resources:
       /deliveries/{delRef}:
         verbs: [list, create, read, patch, delete]
-        narrowed_by: [externalGroupId]
+        narrowed_by: [externalGroupId, extGroupId]
 
   3gpp-mbs-session:
     title: MBSSession
@@ -229,10 +248,15 @@ apis:
 
   3gpp-musa:
     title: MemberUESelectionAssistance
+    members:
+      gpsi: [candUeId]
+      gpsi[]: [candUeIds]
+      ip: [candUeIp]
+      ip[]: [candUeIps]
     resources:
       /{afId}/subscriptions/{subscriptionId}:
-        verbs: [list, create, read, replace, delete]
-        narrowed_by: [tgtUes]
+        verbs: [list, create, read, replace, patch, delete]
+        narrowed_by: [tgtUes, tgtUeIds, tgtUeIps]
         parts_narrowed_by: [
           qosFilters/*/dnn, qosFilters/*/snssai, accRatTypeFilters/*/dnn, accRatTypeFilters/*/snssai,
           e2eTransTimeFilters/*/dnn, e2eTransTimeFilters/*/snssai,
@@ -248,11 +272,18 @@ apis:
 
   3gpp-service-parameter:
     title: ServiceParameter
+    members:
+      qos_parameters: [indQosParamSet]
+      map: [detEventInfo]
     resources:
       /{afId}/subscriptions/{subscriptionId}:
         verbs: [list, create, read, replace, patch, delete]
         narrowed_by: [gpsi, externalGroupId, ueIpv4, ueIpv6, ueMac, dnn, snssai]
-        parts_narrowed_by: [urspGuidance/*/routeSelParamSets/*/dnn, urspGuidance/*/routeSelParamSets/*/snssai]
+        parts_narrowed_by: [
+          urspGuidance/*/routeSelParamSets/*/dnn, urspGuidance/*/routeSelParamSets/*/snssai,
+          vpsUrspGuidance/*/routeSelParamSets/*/dnn, vpsUrspGuidance/*/routeSelParamSets/*/snssai,
+          non3gppDevInfos/*/dnnSnssaiInfo/dnn, non3gppDevInfos/*/dnnSnssaiInfo/snssai,
+        ]
 
   3gpp-slice-pp:
     title: SliceParamProvision
@@ -275,11 +306,18 @@ apis:
 
   3gpp-ue-address:
     title: UEAddress
+    members:
+      ip: [uePrivateIpAddr]
     resources:
       /retrieve:
         verbs: [call]
         narrowed_by: [gpsi]
         required: [afId]
+      /subscriptions/{subscriptionId}:
+        verbs: [list, create, read, delete]
+        narrowed_by: [ueAddrInfo/uePrivateIpAddr]
+        required: [afId]
+        reveals: public_address
 
   3gpp-ueid:
     title: UEId
@@ -288,6 +326,130 @@ apis:
         verbs: [call]
         narrowed_by: [ueIpAddr, ueMacAddr, dnn, snssai]
         required: [afId]
+      /get-msisdn:
+        verbs: [call]
+        narrowed_by: [ueIpAddr, ueMacAddr, dnn, snssai]
+        required: [afId]
+        reveals: msisdn
+      /verify-msisdn:
+        verbs: [call]
+        narrowed_by: [ueIpAddr, ueMacAddr, dnn, snssai]
+        required: [afId, msisdn]
+        reveals: msisdn_match
+      /{afId}/pp/{ppId}:
+        verbs: [list, create, read, replace, patch, delete]
+        narrowed_by: [rsUeIdMappingInfo/gpsi]
+
+  # Added after March 2024. Where a request's targets are of a type from another specification,
+  # the catalogue does not describe them, and the request counts as one for any UE.
+
+  3gpp-addr-pp:
+    title: AddressingParamProvision
+    members:
+      ip[]: [staticIpAddresses]
+    resources:
+      /pp/{ppId}:
+        verbs: [list, create, read, replace, patch, delete]
+        narrowed_by: [staticIpaddrParams/*/gpsi, staticIpaddrParams/*/dnn, staticIpaddrParams/*/snssai]
+        required: [afId]
+
+  3gpp-aiot:
+    title: AIoT
+    resources:
+      /request-inv:
+        verbs: [call]
+        never_narrowed: [ue]
+        required: [afId]
+        reveals: aiot_devices
+      /request-cmd:
+        verbs: [call]
+        never_narrowed: [ue]
+        required: [afId]
+        reveals: aiot_devices
+
+  3gpp-caginfo-pp:
+    title: CagInfoParamProvision
+    members:
+      gpsi[]: [ueList]
+    resources:
+      /pp/{ppId}:
+        verbs: [list, create, read, replace, patch, delete]
+        narrowed_by: [cagInfos/*/ueList]
+        required: [afId]
+
+  3gpp-ims-ee:
+    title: ImsEventExposure
+    members:
+      ims_id: [tgtUeId]
+      ims_id[]: [tgtUeIds]
+      ims_event_type: [eventReqs/imsEventType]
+    resources:
+      /{afId}/subscriptions/{subscriptionId}:
+        verbs: [list, create, read, replace, patch, delete]
+        narrowed_by: [tgtUeIds]
+        reveals: ims_identities
+
+  3gpp-ims-pp:
+    title: ImsParamProvision
+    members:
+      ims_id: [tgtUeId]
+    resources:
+      /pp/{ppId}:
+        verbs: [list, create, read, replace, json-patch, delete]
+        narrowed_by: [imsData/tgtUeId]
+        required: [afId]
+
+  3gpp-ims-sm:
+    title: ImsSessionManagement
+    resources:
+      /ims-sessions/{sessionId}:
+        verbs: [list, create, read, replace, json-patch, delete]
+        never_narrowed: [ue]
+        required: [afId]
+        reveals: ims_identities
+
+  3gpp-rslppi-pp:
+    title: RSLPPIParametersProvisioning
+    resources:
+      /pp/{ppId}:
+        verbs: [list, create, read, replace, patch, delete]
+        narrowed_by: [rslppiData/gpsi, rslppiData/extGroupId]
+        required: [afId]
+
+  3gpp-uav-fa:
+    title: UAVFlightAssistance
+    answer: optional
+    members:
+      gpsi: [uavId]
+      gpsi[]: [environingUavs, uavPresList]
+    resources:
+      /{afId}/configurations/{configurationId}:
+        verbs: [list, create, read, replace, patch, delete]
+        narrowed_by: [uavId]
+        parts_narrowed_by: [qosSustReq/dnn, qosSustReq/snssai]
+      /{afId}/retrieve:
+        verbs: [call]
+        narrowed_by: [gpsi]
+
+  3gpp-vfl-inference:
+    title: VFLInference
+    resources:
+      /{afId}/subscriptions/{subscriptionId}:
+        verbs: [list, create, read, replace, patch, delete]
+        never_narrowed: [ue, dnn, slice]
+
+  3gpp-vfl-nf-discovery:
+    title: VFLNFDiscovery
+    resources:
+      /discover-nwdaf: [call]
+      /release-nwdaf: [call]
+
+  3gpp-vfl-training:
+    title: VFLTraining
+    resources:
+      /{afId}/subscriptions/{subId}:
+        verbs: [list, create, read, replace, patch, delete]
+        never_narrowed: [ue, dnn, slice]
 
   3gpp-mo-lcs-notify:
     title: MoLcsNotify

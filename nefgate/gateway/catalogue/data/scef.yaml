@@ -1,7 +1,10 @@
-# The APIs of TS 29.122, Releases 15 and 18. TS 29.522 reuses most of them. docs/apis.md explains the format.
+# The APIs of TS 29.122, Releases 15 to 19. TS 29.522 reuses most of them. docs/apis.md explains the format.
 apis:
   3gpp-as-session-with-qos:
     title: AsSessionWithQoS
+    members:
+      qos_parameters: [pdb, pduSetQosDl, pduSetQosUl, maxTscBurstSizeSmall]
+      map: [qosMonCapRepos]
     resources:
       /{scsAsId}/subscriptions/{subscriptionId}:
         verbs: [list, create, read, replace, patch, delete]
@@ -74,6 +77,7 @@ apis:
     members:
       contact_host: [upLocRepAddrAf/fqdn]
       contact_host[]: [upLocRepAddrAf/ipv4Addrs, upLocRepAddrAf/ipv6Addrs]
+      map: [enrgRepThres, relatedUEs, relatedUes]
     resources:
       /{scsAsId}/subscriptions/{subscriptionId}:
         verbs: [list, create, read, replace, json-patch, delete]

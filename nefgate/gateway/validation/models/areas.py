@@ -54,6 +54,7 @@ SHAPE = Object(
         "pointList": List(_POINT, 3, 15),
         "uncertaintyEllipse": _ELLIPSE,
         "confidence": f.PERCENT,
+        "vConfidence": f.PERCENT,
         "altitude": Number(-32767, 32767, whole=False),
         "innerRadius": Number(0, 327675),
     },

@@ -4,10 +4,13 @@ from typing import Any
 
 from nefgate.gateway.validation import formats as f
 from nefgate.gateway.validation.deviations import Deviation
+from nefgate.gateway.validation.flows import FlowRules
 from nefgate.gateway.validation.models import common as c
 from nefgate.gateway.validation.models.areas import AREA_4G, AREA_5G, METRES
 from nefgate.gateway.validation.shapes import (
+    Either,
     List,
+    Map,
     Number,
     Object,
     Report,
@@ -107,27 +110,32 @@ SUBSCRIPTION = Object(
         "addnMonTypes": List(f.NAME, 0),
         "maximumNumberOfReports": f.POSITIVE,
         "monitorExpireTime": f.TIME,
-        **each(f.TEXT, "mtcProviderId reachabilityType locationType accuracy svcId ldrType codeWord"),
+        **each(
+            f.TEXT, "ipDomain mtcProviderId reachabilityType locationType accuracy svcId ldrType codeWord"
+        ),
         **each(f.TEXT, "velocityRequested associationType nsRepFormat subType"),
         **each(f.COUNT, "repPeriod groupReportGuardTime maximumDetectionTime maximumLatency"),
         **each(f.COUNT, "maximumResponseTime suggestedNumberOfDlPackets minimumReportInterval"),
-        **each(f.COUNT, "maxRptExpireIntvl samplingInterval"),
+        **each(f.COUNT, "maxRptExpireIntvl samplingInterval repPeriodThres"),
         **each(f.FLAG, "idleStatusIndication reportingLocEstInd upLocRepIndAf plmnIndication"),
         **each(f.FLAG, "immediateRep sesEstInd"),
-        **each(c.TEXTS, "appIds dddStati apiNames reqRangingSlRes"),
+        **each(c.TEXTS, "appIds dddStati apiNames reqRangingSlRes reqRangSlRes"),
         **each(Reported(), "monitoringEventReport addnMonEventReports"),
         "supportedGADShapes": List(f.TEXT, 0),
         "linearDistance": Number(1, 10000),
         "maxAgeOfLocEst": Number(0, 32767),
         "locQoS": _LOCATION_QOS,
-        "locTimeWindow": c.TIME_WINDOW,
+        **each(c.TIME_WINDOW, "locTimeWindow repTimeWin"),
+        "enrgRepThres": Map(Object({"energy": Number(whole=False)}, required=["energy"])),
+        "flowDescs": FlowRules(),
         "upLocRepAddrAf": _REPORT_ADDRESS,
         "locationArea": AREA_4G,
         "locationArea5G": AREA_5G,
         "dddTraDescriptors": List(_SENDER),
         "tgtNsThreshold": _SLICE_THRESHOLD,
         "uavPolicy": Object(each(f.FLAG, "uavMoveInd revokeInd"), required=["uavMoveInd", "revokeInd"]),
-        "relatedUEs": List(_RELATED_UE),
+        "relatedUEs": Either(List(_RELATED_UE), if_object=Map(_RELATED_UE)),
+        "relatedUes": Map(Object({})),  # Release 19's name, with a type of TS 29.572 that we do not check
         "revocationNotifUri": f.URL,
         "supportedFeatures": f.FEATURES,
     },

@@ -4,7 +4,17 @@ from typing import Any
 
 from nefgate.gateway.validation import formats as f
 from nefgate.gateway.validation.models import common as c
-from nefgate.gateway.validation.shapes import List, Map, Number, Object, Report, any_of, at_most_one, each
+from nefgate.gateway.validation.shapes import (
+    Either,
+    List,
+    Map,
+    Number,
+    Object,
+    Report,
+    any_of,
+    at_most_one,
+    each,
+)
 
 _BURST = Number(4096, 2_000_000)
 _PRIORITY = Number(1, 8)
@@ -26,6 +36,7 @@ _MONITORING = Object(
         **each(c.TEXTS, "reqQosMonParams repFreqs"),
         **each(f.COUNT, "waitTime repPeriod"),
         **each(f.BIT_RATE, "consDataRateThrDl consDataRateThrUl"),
+        **each(List(f.BIT_RATE), "avlBitrateUlThrs avlBitrateDlThrs"),
     },
     required=["reqQosMonParams", "repFreqs"],
     partial=True,
@@ -57,6 +68,7 @@ _TIME_SENSITIVE = Object(
         **_TIMING,
         **each(f.BIT_RATE, "reqGbrDl reqGbrUl reqMbrDl reqMbrUl"),
         "maxTscBurstSize": _BURST,
+        "maxTscBurstSizeSmall": Number(1, 4095),
         "req5Gsdelay": f.POSITIVE,
         "reqPer": f.ERROR_RATE,
         "priority": _PRIORITY,
@@ -67,12 +79,33 @@ _TIME_SENSITIVE = Object(
 _PDU_SET = Object(
     {"pduSetDelayBudget": f.POSITIVE, "pduSetErrRate": f.ERROR_RATE, "pduSetHandlingInfo": f.TEXT}
 )
+_RTP_HEADER = Object(
+    {
+        "rtpHeaderExtType": f.TEXT,
+        "rtpHeaderExtId": Number(1, 255),
+        **each(f.FLAG, "longFormat pduSetSizeActive"),
+    }
+)
+_RTP_PAYLOAD = Object({"rtpPayloadTypeList": List(Number(1, 127)), "rtpPayloadFormat": f.TEXT})
+_PROTOCOL = Object(
+    {"transportProto": f.TEXT, "rtpHeaderExtInfo": _RTP_HEADER, "rtpPayloadInfoList": List(_RTP_PAYLOAD)}
+)
+# What a session and each of its components have gained since December 2023.
+_LATER_WISHES = {
+    **each(_PDU_SET, "pduSetQosDl pduSetQosUl"),
+    **each(_PROTOCOL, "protoDescDl protoDescUl"),
+    **each(f.COUNT, "periodDl periodUl"),
+    **each(f.FLAG, "datBurstSizeInd timetoNextBurstInd expTranInd ulBrRecInd"),
+    "l4sInd": f.TEXT,
+    "pdb": f.POSITIVE,
+}
 _EVENT = Object(
-    {**each(f.TEXT, "event notifMethod"), **each(f.COUNT, "repPeriod waitTime")}, required=["event"]
+    {**each(f.TEXT, "event notifMethod qosMonParamType"), **each(f.COUNT, "repPeriod waitTime")},
+    required=["event"],
 )
 _COMPONENT_EVENTS = Object(
     {
-        **each(Object(_THRESHOLDS), "qosMon qosMonDatRate pdvMon congestMon"),
+        **each(Object(_THRESHOLDS), "qosMon qosMonDatRate pdvMon congestMon rttMon"),
         **each(c.TEXTS, "reqQosMonParams pdvReqMonParams reqAnis afAppIds"),
         "events": List(_EVENT),
         "notifUri": f.URL,
@@ -87,7 +120,8 @@ _COMPONENT = Object(
     {
         **_TIMING,
         **each(f.BIT_RATE, "marBwDl marBwUl mirBwDl mirBwUl"),
-        **each(f.FLAG, "disUeNotif rTLatencyReq"),
+        **_LATER_WISHES,
+        **each(f.FLAG, "disUeNotif rTLatencyReq rTLatencyInd"),
         "medCompN": f.INTEGER,
         "medType": f.TEXT,
         "flowInfos": c.IP_FLOWS,
@@ -110,16 +144,7 @@ _COMPONENT = Object(
     required=["medCompN"],
     nullable=["flowInfos", "tscaiInputDl", "tscaiInputUl"],
 )
-
-
-class _Periods(Object):
-    """Release 18 gives `rTLatencyInd` this type in the resource, and makes it a flag in the patch."""
-
-    def check(self, value: Any, report: Report) -> Any:
-        return value if report.merging and type(value) is bool else super().check(value, report)
-
-
-_PERIODS = _Periods(each(f.COUNT, "periodUl periodDl"), nullable=["periodUl", "periodDl"])
+_PERIODS = Object(each(f.COUNT, "periodUl periodDl"), nullable=["periodUl", "periodDl"])
 _FLOWS_OF_A_SESSION = {
     **c.NOTIFYING,
     **c.SESSION,
@@ -150,11 +175,15 @@ SESSION_WITH_QOS = Object(
         "qosReference": f.NAME,
         "altQoSReferences": List(f.NAME),
         "altQosReqs": _ALTERNATIVES,
-        **each(_MONITORING, "qosMonInfo pdvMon rttMon qosMonDatRate qosMonConReq"),
+        **each(_MONITORING, "qosMonInfo pdvMon rttMon qosMonDatRate qosMonConReq avlBitRateMon"),
         **each(f.TEXT, "multiModalId l4sInfo"),
         **each(f.FLAG, "disUeNotif directNotifInd"),
         **each(f.COUNT, "qosDuration qosInactInt"),
-        **each(_PERIODS, "rTLatencyInd periodInfo"),
+        **_LATER_WISHES,
+        "periodInfo": _PERIODS,
+        "rTLatencyInd": Either(f.FLAG, if_object=_PERIODS),  # an object only in the files of December 2023
+        "tempInValidity": c.TIME_WINDOW,
+        "qosMonCapRepoTypes": c.TEXTS,
         "protoDesc": Object(each(f.TEXT, "protocol payloadType")),
         "sponsorInfo": c.SPONSOR,
         "tscQosReq": _TIME_SENSITIVE,

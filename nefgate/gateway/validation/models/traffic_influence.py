@@ -109,7 +109,7 @@ SUBSCRIPTION = Object(
         **each(f.NAME, "afServiceId afAppId"),
         **each(f.TEXT, "afTransId dnaiChgType sfcIdDl sfcIdUl"),
         **each(f.FLAG, "anyUeInd appReloInd tfcCorrInd afAckInd addrPreserInd"),
-        **each(f.FLAG, "simConnInd easRedisInd candDnaiInd"),
+        **each(f.FLAG, "simConnInd easRedisInd candDnaiInd n6DelayInd"),
         **each(c.TEXTS, "subscribedEvents extSubscCats validGeoZoneIds"),
         **each(f.COUNT, "simConnTerm maxAllowedUpLat"),
         "trafficFilters": c.IP_FLOWS,
