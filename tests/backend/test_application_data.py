@@ -56,10 +56,11 @@ def test_a_report_on_another_ue_or_a_malformed_one_reaches_nobody(rig):
     url = rig.create(PARAMETERS, parameters(inbox, ueIpv4=ONE.ipv4))["self"]
     data = rig.only("documents")
     assert (data["supi"], data.get("ueIpv4")) == (ONE.supi, None)
-    failed = {"event": f"UN{DELIVERED}", "supi": ONE.supi, "gpsi": GPSI, "delivFailure": "UE_NOT_REACHABLE"}
+    # The OpenAPI file's `oneOf` accepts only a cause that it does not list.
+    failed = {"event": f"UN{DELIVERED}", "supi": ONE.supi, "gpsi": GPSI, "delivFailure": "ANOTHER"}
     for events in (5, [{"event": []}], [{"event": DELIVERED, "supi": TWO.supi}], [failed]):
         assert rig.callback(data["policDelivNotifUri"], {"eventNotifs": events}) == 204
-    cause = {"failureCause": "UE_NOT_REACHABLE"}
+    cause = {"failureCause": "ANOTHER"}
     assert inbox.wait(1) == [[{"subscription": url, "reportEvent": f"UN{DELIVERED}", "eventInfo": cause}]]
     rig.af.delete(url)
 
@@ -121,7 +122,8 @@ def test_removal_by_criteria_takes_only_the_afs_own(rig):
 
 
 def test_ecs_addresses_are_removed_by_criteria(rig):
-    first, second = BY_API["ecs-address"].examples("")
+    first = BY_API["ecs-address"].examples("")[0]
+    second = first | {"ecsServerAddr": {"ecsFqdnList": ["other.video.example"]}}
     _, kept = (rig.create(ECS, body) for body in (first, second))
     remove = "/3gpp-ecs-address/v1/remove-ecsaddr"
     assert rig.af.post(remove, json={"afIds": ["video-co"], "ecsAddrInfo": first}).status_code == 204

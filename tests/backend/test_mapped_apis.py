@@ -167,7 +167,11 @@ def test_a_malformed_value_gets_a_400_and_never_reaches_the_core(rig, row, examp
                 tried.add(path)
                 wrong = "x" if isinstance(at(example, path), dict | list) else {"x": 1}
                 for value in (wrong, [[]], *[None] * (len(path) > 1)):
-                    reply, told = outcome(rig, rig.af, "POST", row.collection, having(example, path, value))
-                    if reply.status_code != 400 or told:
+                    start = len(rig.tap.seen)
+                    reply, _ = outcome(rig, rig.af, "POST", row.collection, having(example, path, value))
+                    # Not reads: the register makes some of its own meanwhile.
+                    if reply.status_code != 400 or any(
+                        seen.method in WRITES for seen in rig.tap.seen[start:]
+                    ):
                         accepted.append((path, value, reply.status_code))
     assert accepted == []

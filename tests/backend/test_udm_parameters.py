@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
@@ -67,10 +68,11 @@ def held(rig):
 
 def as_the_operator(documents):
     """Other values in the same places."""
-    return {
-        path: {name: {"afInstanceId": "operator"} for name in document}
-        for path, document in documents.items()
-    }
+    text = json.dumps(list(documents.values()))
+    for ours, theirs in (("video-co", "operator"), ("meters", "lamps"), ("example/a", "example/b")):
+        text = text.replace(ours, theirs)
+    text = re.sub(r'("(?:maximumLatency|deregInactTimer|5qi)": )\d+', r"\g<1>7", text)
+    return dict(zip(documents, json.loads(text), strict=True))
 
 
 @pytest.mark.parametrize("api", ONLY_ONCE)

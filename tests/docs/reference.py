@@ -14,7 +14,7 @@ from nefgate.gateway.settings import Settings
 from nefgate.policies import schema
 from nefgate.policies.conditions import CONDITIONS
 from nefgate.policies.limits.model import Limit
-from tests.docs import commands, keys, metrics
+from tests.docs import commands, core_members, keys, metrics
 from tests.docs.keys import Part
 from tests.docs.markdown import REFERENCE, table
 
@@ -85,6 +85,7 @@ PAGES = {
     "config.md": config,
     "policy.md": policy,
     "metrics.md": metrics.describe,
+    "core-members.md": core_members.describe,
     "commands.md": commands.describe,
 }
 

@@ -11,7 +11,7 @@ PLMN = {"mcc": "001", "mnc": "01"}
 TAI = {"plmnId": PLMN, "tac": "000001"}
 POINT = {"shape": "POINT", "point": {"lat": 52.52, "lon": 13.4}}
 BERLIN, HAMBURG = {"shapes": POINT}, {"civicAddress": {"country": "DE", "A3": "Hamburg"}}
-APPLICATIONS = {"a": {"osId": "7b1f6c2e-3d4a-4b5c-8d6e-9f0a1b2c3d4e", "appIds": {"1": "video"}}}
+APPLICATIONS = {"a": {"osId": "7B1F6C2E-3D4A-4B5C-8D6E-9F0A1B2C3D4E", "appIds": {"1": "video"}}}
 ECS = {
     "ecsServerAddr": {
         "ecsFqdnList": ["ecs.video.example"],
@@ -69,7 +69,8 @@ def service_parameters(url):
     tnaps = [{"ssId": "home", "bssId": "b", "civicAddress": "YWJj"}]
     return [
         NETWORK | OPAQUE | events | {"gpsi": GPSI, "tnaps": tnaps},
-        {"externalGroupId": GROUP, "afServiceId": "edge-video", "urspGuidance": URSP},
+        {"externalGroupId": GROUP, "urspGuidance": URSP},
+        {"gpsi": GPSI, "afServiceId": "edge-video", "paramOverUu": "AAEC"},
         least | {"ueIpv4": ONE.ipv4},
         least | {"ueIpv6": "2001:db8:1::5"},
         least | {"ueMac": ONE.mac},

@@ -41,6 +41,7 @@ members:
     altQosReqs, altSerReqsData, qosParamSet, altQosParamSets, mbsQoSReq,
     reqGbrDl, reqGbrUl, reqMbrDl, reqMbrUl, req5Gsdelay, reqPer, maxTscBurstSize, tscQosReq/priority,
     marBwDl, marBwUl, mirBwDl, mirBwUl, tsnQos, pduSetQos, maxReqMbsBwDl, minReqMbsBwDl, mbsSessionAmbr,
+    defQos,
   ]
   monitoring_type: [monitoringType]
   monitoring_type[]: [addnMonTypes]
