@@ -174,6 +174,8 @@ def reply_errors(method, path, status, body):
         # The file names the PCF's type here, which requires a SUPI. Clause 4.4.26.2 says: the resource.
         schema = {"$ref": "#/components/schemas/AppAmContextExpData"}
         document.pop("repEvents", None)
+    if schema.get("$ref", "").endswith("/LocationDataExt"):  # the file wants an object that is also a list
+        schema = {"$ref": "#/components/schemas/LocationData"}
     if path.startswith(("/3gpp-asti/", "/3gpp-time-sync/")):
         # Their choice of targets misspells `exterGroupId`, so no document with a group is valid.
         for each in document if isinstance(document, list) else [document]:

@@ -118,13 +118,13 @@ def _reports_on(document: Any, mentions: list[tuple[Path, str]], denied: dict[st
     # A list of names with one that is allowed is about that one too. Concealment takes the others out.
     shared = {path[:-1] for path, name in mentions if not denied[name] and path[-1].isdecimal()}
     return {
-        _enclosing_report(document, path)
+        _enclosing_report(document, path, name)
         for path, name in mentions
         if denied[name] and not (path[-1].isdecimal() and path[:-1] in shared)
     }
 
 
-def _enclosing_report(document: Any, path: Path) -> Path:
+def _enclosing_report(document: Any, path: Path, name: str) -> Path:
     """The innermost object around `path` that is an item of a list or is called a report, else the whole."""
     report: Path = ()
     value = document
@@ -133,7 +133,7 @@ def _enclosing_report(document: Any, path: Path) -> Path:
         value = value[int(step)] if in_list else value.get(step)
         if not isinstance(value, dict | list):
             break
-        keyed_by_ue = depth == len(path)
+        keyed_by_ue = depth == len(path) or step == name
         if keyed_by_ue or (isinstance(value, dict) and (in_list or step.endswith("Report"))):
             report = path[:depth]
     return report

@@ -75,7 +75,7 @@ ROWS = [
         TIME_SYNC,
         "TimeSyncExposureSubsc",
         time_sync_examples,
-        stored={"supis": [ONE.supi], "repPeriod": 60, **NETWORK},
+        stored={"gpsis": [GPSI], "repPeriod": 60, **NETWORK},
         change={"repPeriod": 90},
         updates=["PUT"],
         ours=("subsNotifUri", "subsNotifId"),

@@ -6,7 +6,7 @@ from nefgate.common.messages import Call, Reply
 from nefgate.gateway.backends.core.apis.time_sync_instances import PtpInstances
 from nefgate.gateway.backends.core.procedures.base import UsualOperations
 from nefgate.gateway.backends.core.procedures.mapped import Mapped
-from nefgate.gateway.backends.core.procedures.members import future, invalid
+from nefgate.gateway.backends.core.procedures.members import future, invalid, keep_fixed
 from nefgate.gateway.backends.core.procedures.ue_lists import GPSIS, reported_ue, ues_for_tsctsf
 from nefgate.gateway.backends.core.records import Pieces, Record
 from nefgate.gateway.backends.core.southbound.piece import Kind, Piece
@@ -50,8 +50,11 @@ class TimeSync(Mapped):
         for member in ("dnn", "snssai"):
             if member not in document:
                 raise invalid(f"/{member}", "is required, unless the operator maps your afServiceId")
-        body = await ues_for_tsctsf(self.tools, call, record, document, *_TARGETS)
-        body = body | pick(document, "dnn", "snssai", *_REPORTING)
+        ues = await ues_for_tsctsf(self.tools, call, record, document, *_TARGETS)
+        # 3GPP's file gives the TSCTSF's update the AF's type, which has no SUPIs or internal groups.
+        if record.placed and "interGrpId" in ues:
+            keep_fixed(record.document, document, _REPORTING)
+        body = (pick(document, "gpsis") or ues) | pick(document, "dnn", "snssai", *_REPORTING)
         body |= {
             "subscribedEvents": [_AVAILABILITY],
             "subsNotifUri": self.callback(record, "events"),

@@ -91,20 +91,14 @@ class PtpInstances:
         elif len(instances) >= MAX_INSTANCES:
             detail = f"A subscription holds {MAX_INSTANCES} configurations at most. Delete one first."
             raise Problem(403, "BACKEND_REFUSED", detail)
-        ports = []
+        # Ports keep their GPSI: 3GPP's file gives the TSCTSF the AF's own type here.
         for index, port in enumerate(document["reqPtpIns"].get("portConfigs", ())):
             if gpsi := port.get("gpsi"):
                 supi = await self._procedure.tools.internal_id(call, gpsi)
                 if "names" in record.facts and supi not in record.facts["names"]:
                     where = pointer("reqPtpIns", "portConfigs", index, "gpsi")
                     raise invalid(where, "must be one of the subscription's UEs")
-                port = {"supi": supi} | {name: value for name, value in port.items() if name != "gpsi"}
-            ports.append(port)
-        ours = {
-            "reqPtpIns": document["reqPtpIns"] | present(portConfigs=ports),
-            "configNotifId": key,
-            "configNotifUri": self._procedure.callback(record, key),
-        }
+        ours = {"configNotifId": key, "configNotifUri": self._procedure.callback(record, key)}
         return {"document": document, "body": document | ours}
 
     async def reported(self, record: Record, key: str, news: Json) -> None:
