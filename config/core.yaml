@@ -30,6 +30,9 @@ backends:
     # udm: {url: "https://udm.core.example", ca: core-ca.crt, cert: nef.crt, key: nef.key}
     # pcf: {url: "http://pcf.core.example:8000"}   # one PCF for all, in place of the one the BSF names
 
+    # gmlc: {client_type: VALUE_ADDED_SERVICES}    # turns on location that is finer than a cell
+    # user_consent: [video-co]                     # these AFs locate a UE only while its user consents
+
     # For traffic influence by GPSI, group or any UE that names no DNN or slice.
     default_dnn: internet
     default_slice: {sst: 1, sd: "010203"}
