@@ -69,7 +69,7 @@ _REPORTING = Object(
     }
 )
 _CONDITION = Object(each(f.TEXT, "matchingString matchingOperator"), required=["matchingOperator"])
-_NAME_PATTERN = Object(
+NAME_PATTERN = Object(
     {"regex": f.TEXT, "stringMatchingRule": Object({"stringMatchingConditions": List(_CONDITION)})},
     one_of("regex", "stringMatchingRule"),
 )
@@ -78,7 +78,7 @@ _CORRELATION = Object(
         **each(f.TEXT, "corrType tfcCorrId notifCorrId"),
         "comEasIpv4Addr": f.IPV4,
         "comEasIpv6Addr": f.IPV6,
-        "fqdnRange": List(_NAME_PATTERN),
+        "fqdnRange": List(NAME_PATTERN),
         "notifUri": f.URL,
     },
     nullable=["comEasIpv4Addr", "comEasIpv6Addr", "fqdnRange", "notifUri", "notifCorrId"],

@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from nefgate.common.messages import Call, Reply
-from nefgate.gateway.backends.core.apis.types import DNN_AND_SLICE, NAME_PATTERN
+from nefgate.gateway.backends.core.apis.types import DNN_AND_SLICE
 from nefgate.gateway.backends.core.procedures.base import UsualOperations
 from nefgate.gateway.backends.core.procedures.mapped import application_data
 from nefgate.gateway.backends.core.procedures.members import check_shape
@@ -12,6 +12,7 @@ from nefgate.gateway.backends.core.records import Pieces, Record
 from nefgate.gateway.backends.core.values import Json, pick
 from nefgate.gateway.validation import formats as f
 from nefgate.gateway.validation.models.common import IP_ADDRESS, SLICE
+from nefgate.gateway.validation.models.traffic_influence import NAME_PATTERN
 from nefgate.gateway.validation.shapes import List, Map, Object, any_of, each
 
 _DNS_SERVER = Object(

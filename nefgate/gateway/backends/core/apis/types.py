@@ -5,7 +5,7 @@ from typing import Any
 from nefgate.gateway.validation import formats as f
 from nefgate.gateway.validation.models.areas import POSTAL_ADDRESS, SHAPE
 from nefgate.gateway.validation.models.common import IP_ADDRESS, PLMN, SLICE
-from nefgate.gateway.validation.shapes import List, Map, Object, Report, Text, any_of, each, one_of
+from nefgate.gateway.validation.shapes import List, Map, Object, Report, Text, any_of
 
 
 def choice(*values: str) -> Text:
@@ -58,11 +58,3 @@ ECS_ADDRESS = {
         not_empty,
     ),
 }
-_CONDITION = Object(each(f.TEXT, "matchingString matchingOperator"), required=["matchingOperator"])
-NAME_PATTERN = Object(
-    {
-        "regex": f.NAME,
-        "stringMatchingRule": Object({"stringMatchingConditions": List(_CONDITION)}, not_empty),
-    },
-    one_of("regex", "stringMatchingRule"),
-)
