@@ -54,6 +54,7 @@ afs:
     invokers: [INV90]
     profile: partner
     any_ue: true                        # whoever is on its own DNN
+    may_learn: [public_address]         # operations that reveal identifiers; `allow` never includes them
     dnns: [stadium]
     time_windows: ["Fri-Sun 12:00-02:00 Europe/Berlin"]
     sources: [203.0.113.0/28]
