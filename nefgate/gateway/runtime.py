@@ -301,7 +301,9 @@ class Gateway:
                 Documents(served, settings.api_root, settings.specs),
             ).handle
         if self.internal_url:
-            acknowledgements = Acknowledgements(pipeline, served, self.notifications, self.backends)
+            acknowledgements = Acknowledgements(
+                pipeline, served, self.notifications, self.backends, self.resources
+            )
             routes[acknowledgements.SEGMENT] = acknowledgements.handle
         if self.capif:
             security = AefSecurityRoutes(pipeline.authenticate, pipeline.inspect, self.capif.security)

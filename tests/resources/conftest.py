@@ -18,5 +18,5 @@ def nef():
 
 @pytest.fixture
 def live(tmp_path, nef):
-    with Live(tmp_path, nef, policy=policy(any_ue=True)) as gateway:
+    with Live(tmp_path, nef, policy=policy(any_ue=True), audit={"file": "audit.jsonl"}) as gateway:
         yield gateway

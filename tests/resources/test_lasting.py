@@ -1,6 +1,7 @@
 """What an AF loses stops at once, for the resources that it already holds."""
 
 import asyncio
+import json
 from contextlib import closing
 
 from nefgate.gateway.runtime import load_gateway
@@ -25,6 +26,17 @@ from tests.resources.support import (
 
 def refusal(reply):
     return reply.status_code, reply.json()["cause"]
+
+
+def audited(live, name, **members):
+    """The audit lines about a subscriber that have these members, once there is one."""
+
+    def search():
+        found = live.run("audit", "search", "--ue", name, "--json")
+        assert found.returncode == 0, found.stderr
+        return [line for line in json.loads(found.stdout) if members.items() <= line.items()]
+
+    return eventually(search)
 
 
 def test_a_deny_rule_on_another_name_freezes_reads_updates_and_reports_until_it_is_lifted(live, nef, af):
@@ -150,6 +162,9 @@ def test_what_is_queued_is_judged_and_concealed_by_the_policy_of_its_delivery(li
     af.answer = Answer(204)
     eventually(lambda: live.outcomes("delivered") == 1)
     assert af.last.json["afTransId"] == "2" and af.last.json["gpsi"].startswith("extid-")
+    eventually(lambda: len(audited(live, ONE, type="notification", outcome="given_up")) == 3)
+    assert all(line["reason"] and line["resource"] for line in audited(live, ONE, outcome="given_up"))
+    assert "1700000" not in (live.directory / "audit.jsonl").read_text()
 
 
 def test_an_update_whose_outcome_is_unknown_counts_both_ways(live, nef, af):
@@ -173,12 +188,14 @@ def test_a_deletion_of_a_frozen_resource_gives_no_last_report(live, nef, af):
 def test_a_resource_that_stays_frozen_is_ended_if_the_operator_asks_and_the_deletion_is_retried(
     tmp_path, nef, af
 ):
-    with Live(tmp_path, nef, resources={"end_frozen_after": 0.5}) as live:
+    with Live(tmp_path, nef, resources={"end_frozen_after": 0.5}, audit={"file": "audit.jsonl"}) as live:
         frozen, callback = live.route(af.url)
         kept, _ = live.route(af.url, gpsi=TWO)
         nef.answer = Answer(503)
         live.change(denying(ONE))
         eventually(lambda: live.metric("nefgate_resource_endings_total", outcome="retried"))
+        (line,) = audited(live, "extid-one@video.example", type="ending")
+        assert (line["af"], line["reason"]) == ("video-co", "frozen")
         live.kill()
         nef.answer = None
         live.write("policy.yaml", policy())
@@ -198,13 +215,17 @@ def test_offboarding_deletes_every_resource_also_one_that_the_register_lacks(liv
 
     async def release():
         await parts.identities.start()
+        await parts.audit.start()
+        await parts.notifications.load_key()
         await parts.release_af("video-co")
         await parts.backends.stop()
+        await parts.audit.stop()
 
     with closing((parts := load_gateway(load_settings(live.config_path))).store):
         asyncio.run(release())
     eventually(lambda: list(nef.resources) == [others.headers["location"].removeprefix(live.url)])
     assert notify(callback).status_code == 404
+    assert len({line["resource"] for line in audited(live, ONE, type="ending", reason="offboarded")}) == 3
 
 
 def test_every_worker_and_node_judges_a_resource_that_another_made(tmp_path, nef, af, postgres):

@@ -89,20 +89,21 @@ class Behind:
 
 
 @contextmanager
-def behind_http(directory, model):
+def behind_http(directory, model, state):
     def send(callback, supi, mark):
         notify(callback, {"subscribedEvent": "UP_PATH_CHANGE", "supi": supi, "targetDnai": mark})
 
-    with Nef() as nef, Live(directory, nef, policy=model.rules(), subscribers=model.subscribers()) as live:
+    options = {"policy": model.rules(), "subscribers": model.subscribers(), "state": state}
+    with Nef() as nef, Live(directory, nef, **options) as live:
         yield Behind(live, lambda: nef.last.json["notificationDestination"], send, changes_target=True)
 
 
 @contextmanager
-def behind_core(directory, model):
+def behind_core(directory, model, state):
     """The simulated core. It has no UDM here, so the files alone say who a name is."""
     files = {"type": "file", "subscribers": "subscribers.csv", "groups": "groups.csv"}
     options = {"policy": model.rules(), "subscribers": model.subscribers(), "identities": files}
-    with Rig(directory, options={"udm": {}}, **options) as rig:
+    with Rig(directory, options={"udm": {}}, state=state, **options) as rig:
 
         def send(callback, supi, mark):
             change = {"event": "UP_PATH_CH", "dnaiChgType": "LATE", "supi": supi, "targetDnai": mark}
@@ -121,10 +122,10 @@ def body(target, dnn, destination):
 
 
 @pytest.mark.parametrize(("behind", "seed"), [(behind_http, 1), (behind_core, 2)])
-def test_nothing_passes_that_a_new_request_would_not(tmp_path, behind, seed):
+def test_nothing_passes_that_a_new_request_would_not(tmp_path, state, behind, seed):
     chance, model, resources = random.Random(seed), Model(), []
     due, verdicts = set(), []
-    with receiver() as af, behind(tmp_path, model) as site:
+    with receiver() as af, behind(tmp_path, model, state) as site:
         client = site.gateway.client()
 
         def agrees(answer, allowed):

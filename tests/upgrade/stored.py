@@ -40,6 +40,10 @@ def with_callback(site):
     return _subscription(site)
 
 
+def to_deny(site):
+    return _subscription(site)
+
+
 def deleted(site):
     resource = _subscription(site)
     assert site.af.delete(resource.url).status_code == 204
@@ -110,6 +114,7 @@ def audit_line(site):
 STEPS = [
     with_af_id,
     with_callback,
+    to_deny,
     deleted,
     without_af_id,
     quota,

@@ -10,6 +10,7 @@ from nefgate.capif.invoker.client import Invoker
 from tests.harness import SUPI, TI, Answer, eventually, influence
 from tests.harness.redis import Redis
 from tests.notifications.support import MERGE, event, notify
+from tests.resources.support import replace_files
 from tests.upgrade import release
 from tests.upgrade.site import REPORTING, policy, run_today, running_release
 from tests.upgrade.stored import SESSION, SESSIONS, audit_line, store
@@ -121,6 +122,20 @@ def test_queued_notifications_arrive_in_order(stored):
 
 def test_a_quota_goes_on(site):
     assert [site.af.post(SESSIONS, json=SESSION).status_code for _ in range(2)] == [201, 429]
+
+
+def test_an_old_resource_is_frozen_while_another_name_of_its_subscriber_is_denied(site, stored):
+    resource = stored.to_deny
+    stored.queued.inbox.wait(2)  # they are about the same subscriber
+    replace_files(site.gateway, policy(deny=[{"ues": ["extid-one@video.example"]}]))
+    try:
+        for reply in (notify(resource.callback, event(8)), site.af.get(resource.url)):
+            assert (reply.status_code, reply.json()["cause"]) == (403, "RESOURCE_FROZEN")
+        assert site.af.get(resource.collection).json() == []
+    finally:
+        replace_files(site.gateway, policy())
+    assert notify(resource.callback, event(9)).status_code == 204
+    assert resource.inbox.wait(1) == [event(9)]
 
 
 def test_a_sealed_id_opens_and_is_sealed_the_same_way_again(site, stored):

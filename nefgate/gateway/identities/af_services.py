@@ -4,6 +4,7 @@ from typing import Any
 
 from nefgate.policies.model import Af
 from nefgate.policies.request import Kind, Named
+from nefgate.policies.subject import TOP_LEVEL
 
 
 def apply_mapping(af: Af, named: list[Named]) -> None:
@@ -16,6 +17,19 @@ def apply_mapping(af: Af, named: list[Named]) -> None:
                 member.site.add_beside("dnn", service.dnn)
             if service.snssai:
                 member.site.add_beside("snssai", service.snssai)
+
+
+def mapped(af: Af, named: list[Named]) -> list[Named]:
+    """The DNN and slice that a resource gets from its `afServiceId`. It keeps them if the policy changes."""
+    if not af.services:
+        return []
+    return [
+        Named(kind, value, TOP_LEVEL[kind])
+        for member in named
+        if member.pointer == TOP_LEVEL[Kind.AF_SERVICE_ID] and (service := af.services.get(member.value))
+        for kind, value in ((Kind.DNN, service.dnn), (Kind.SLICE, service.slice))
+        if value
+    ]
 
 
 def hide_mapping(af: Af, document: Any) -> None:

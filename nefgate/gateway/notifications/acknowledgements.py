@@ -23,6 +23,8 @@ class Expected(NamedTuple):
     url: str
     """Where the backend waits for it."""
     expires: int
+    resource: str = ""
+    """The id of the register's entry. The URLs of release 0.1 have none."""
 
 
 class AcknowledgementUrls:
@@ -31,7 +33,7 @@ class AcknowledgementUrls:
         self._prefix = f"{api_root.rstrip('/')}/{SEGMENT}/"
         self._lifetime = give_up_after + GRACE_SECONDS
 
-    def take(self, af: Af, api: Api, document: Any) -> str | None:
+    def take(self, af: Af, api: Api, document: Any, resource: str) -> str | None:
         """Remove the backend's URL, which concealment would drop, and return the AF's for it.
 
         Only at the top: further in, a backend may be repeating what the AF wrote.
@@ -41,7 +43,8 @@ class AcknowledgementUrls:
             return None
         if url.startswith(self._prefix):
             return url  # release 0.1 queued notifications with the URL already replaced
-        return self._prefix + self._seal.close([af.id, api.name, url, int(time.time() + self._lifetime)])
+        expected = Expected(af.id, api.name, url, int(time.time() + self._lifetime), resource)
+        return self._prefix + self._seal.close(list(expected))
 
     def read(self, path: str) -> Expected | None:
         fields = self._seal.open(path.removeprefix(f"/{SEGMENT}/"))

@@ -93,21 +93,31 @@ class Screen:
             resource = await self._entry(callback, record)
             facts = _as_of(resource.facts or _facts_in_callback(api, callback), accepted)
             await judge.check_resource(policy, replace(resource, facts=facts))
+            await self._check_above(resource)
         if af.denies_ues:
             question = judge.question(af, api.name, facts.method, Content(facts.named, facts.expected))
             left = await self._resources.reports.withhold(policy, af, api, question, document)
             if left is not Left.REPORTS:
                 raise unknown_ue() if api.to_af else Withheld()
 
-    async def conceal(self, af: Af, api: Api, document: Any) -> Any:
-        """A checked document as the AF gets it."""
-        ack_url = self._acknowledgements.take(af, api, document)
+    async def conceal(self, af: Af, api: Api, document: Any, resource: str = "") -> Any:
+        """A checked document as the AF gets it. `resource` is the id of the entry that it is about."""
+        ack_url = self._acknowledgements.take(af, api, document, "" if api.to_af else resource)
         shown = await self._concealer.document(af, api, document)
         if ack_url:
             shown[api.ack_link] = ack_url
         if api.to_af and not await subjects(api, shown):
             raise unknown_ue()
         return shown
+
+    async def _check_above(self, resource: Resource) -> None:
+        """A resource beneath another need not name a UE itself."""
+        for holder in await self._resources.above(resource):
+            if holder.state is State.ENDING:
+                raise no_subscription()
+            holder = holder if holder.facts else await self._resources.read_facts(holder)
+            if holder.facts:
+                await self._resources.judge.check_resource(self._policies.current, holder)
 
     async def _entry(self, callback: Callback, record: Subscription) -> Resource:
         resource = record.resource or self._resources.under_way(callback.subscription)

@@ -13,11 +13,12 @@ from sqlalchemy import Connection
 from nefgate.common.offload import by_size
 from nefgate.gateway.catalogue.identifiers import INTERNAL, canonical
 from nefgate.gateway.catalogue.model import Operation
-from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.catalogue.sites import tokens
 from nefgate.gateway.identities.service import Identities
-from nefgate.gateway.resources import register
+from nefgate.gateway.resources import register, updates
 from nefgate.gateway.resources.asking import Asker
 from nefgate.gateway.resources.facts import Facts, expiry_of
+from nefgate.gateway.resources.holders import Holders
 from nefgate.gateway.resources.judge import Judge
 from nefgate.gateway.resources.model import ACTIVE, CHECK_SECONDS, Resource, State, new_id
 from nefgate.gateway.resources.paths import Level, af_position
@@ -47,6 +48,7 @@ Unseal = Callable[[Any], list[Sealed]]
 class Reading:
     """A resource as its backend shows it."""
 
+    operation: Operation
     document: dict[str, Any]
     """A copy, without reports, and with the AF's own callbacks."""
     owners: set[str]
@@ -79,7 +81,7 @@ class Adoption:
         }
         sealed = self._unseal(document)
         owners = {each.af for each in sealed} | owners_in(operation, document)
-        return Reading(document, owners, sealed, Facts.of_document(operation, document))
+        return Reading(operation, document, owners, sealed, Facts.of_document(operation, document))
 
     async def _bind_supi(self, facts: Facts, supi: str) -> None:
         """A backend that works with SUPIs shows whom the resource is really about."""
@@ -90,27 +92,33 @@ class Adoption:
         if len(targets) == 1 and targets[0].kind is not Kind.GROUP:
             facts.subscribers[targets[0].value] = supi
 
-    async def belongs_to(
-        self, af: str, operation: Operation, reading: Reading, others: list[Resource], cause: Exchange | None
-    ) -> bool:
-        """`others` are other AFs' entries with the same id."""
+    async def belongs_to(self, af: str, reading: Reading, holders: Holders, *, outermost: bool) -> bool:
+        """Whether what the backend has shown is this AF's resource."""
+        own, operation, shown = holders.own, reading.operation, reading.facts.values()
         if reading.owners - {af}:
             return False
+        if reading.sealed or not outermost:
+            return True
         if not operation.af_param:
-            return af in reading.owners  # nothing else ties it to this AF
-        if reading.sealed:
+            return own is not None or af in reading.owners  # nothing else ties it to this AF
+        if own and own.facts and own.facts.values() <= shown:
             return True
         # Either the backend numbers each AF's resources anew, or it ignores the AF in the path and may
-        # even echo ours in the link. In the second case, the other AF's path shows the same resource.
-        for other in others:
-            if other.path and other.state is not State.GONE:
-                theirs = await self._asker.read(other.af, other.path, cause)
-                if (
-                    theirs.status == 200
-                    and (await self.read(operation, theirs.document)).facts == reading.facts
-                ):
-                    return False
+        # even echo ours in the link. In the second case, it has shown a rival's resource.
+        for rival in holders.rivals:
+            if await self._names_the_same(operation, rival, shown):
+                return False
         return True
+
+    async def _names_the_same(
+        self, operation: Operation, rival: Resource, shown: set[tuple[Kind, str]]
+    ) -> bool:
+        if rival.facts and rival.facts.values() == shown:
+            return True
+        theirs = await self._asker.read(rival.af, rival.path) if rival.path else None
+        if theirs is None or theirs.status != 200:
+            return False
+        return (await self.read(operation, theirs.document)).facts.values() == shown
 
     async def entry(self, af: str, listed: bool, api: str, level: Level, reading: Reading) -> Resource:
         """Its id is the one in its callbacks, so that their notifications find it."""
@@ -149,10 +157,14 @@ class Adoption:
 
     async def refresh(self, resource: Resource, reading: Reading) -> Resource:
         """Take a known resource's facts from its backend. A name keeps the subscriber that it had."""
+        versions = [*resource.pending, resource.facts] if resource.facts else resource.pending
+        if resource.facts:
+            reading = await self._without_additions(reading, versions)
         facts = reading.facts
-        for known in (*resource.pending, *([resource.facts] if resource.facts else [])):
+        for known in versions:
             facts.subscribers |= known.subscribers
-            facts.former, facts.changed = known.former, known.changed
+        for known in versions:
+            facts = updates.with_former(facts, known)
         await self._judge.bind(resource.af, resource.api, facts)
         values = {"facts": facts, "pending": [], "document": orjson.dumps(reading.document)}
         unchanged = (column.version == resource.version, column.state.in_(ACTIVE))
@@ -162,6 +174,21 @@ class Adoption:
             return register.get(db, resource.id) or resource
 
         return await self._store.run(work)
+
+    async def _without_additions(self, reading: Reading, sent: list[Facts]) -> Reading:
+        """A backend may fill members in, such as the UE's address. The AF never asked for those."""
+        added = _members(reading.facts).difference(*map(_members, sent))
+        if not added:
+            return reading
+        kept = {name: value for name, value in reading.document.items() if name not in added}
+        lesser = await self.read(reading.operation, kept)
+        # If no UE is left, the backend has not added a name but put one in place of the AF's.
+        return reading if reading.facts.targets() and not lesser.facts.targets() else lesser
+
+
+def _members(facts: Facts) -> set[str]:
+    """The top-level members that name something."""
+    return {tokens(each.pointer)[0] for each in facts.named if each.value and each.pointer.startswith("/")}
 
 
 def owners_in(operation: Operation, document: dict[str, Any]) -> set[str]:

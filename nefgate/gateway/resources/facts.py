@@ -42,6 +42,10 @@ class Facts:
     def targets(self) -> list[Named]:
         return [each for each in self.named if each.kind in TARGETS and each.value is not None]
 
+    def values(self) -> set[tuple[Kind, str]]:
+        """What it names, wherever it stands. Without callbacks, for which a backend holds our URLs."""
+        return {(each.kind, str(each.value)) for each in self.named if each.kind is not Kind.CALLBACK}
+
     def to_json(self) -> dict[str, Any]:
         stored: dict[str, Any] = {
             "method": self.method,

@@ -12,6 +12,7 @@ from nefgate.gateway.outbound import invalid_reply
 from nefgate.gateway.resources import register
 from nefgate.gateway.resources.adoption import LINK_MEMBERS, Adoption, Reading, owners_in
 from nefgate.gateway.resources.asking import Asker
+from nefgate.gateway.resources.holders import Holders
 from nefgate.gateway.resources.judge import Frozen, Judge, is_listed
 from nefgate.gateway.resources.model import ACTIVE, Resource
 from nefgate.gateway.resources.paths import Level, canonical, child, key_of, levels
@@ -79,55 +80,55 @@ class Lists:
             if isinstance(document, dict) and not owners_in(operation, document) - {af}
         ]
         # In a collection that all AFs share, only the register or an `afId` tells whose an item is.
-        shared = not operation.af_param and not levels(operation, collection)
+        outermost = not levels(operation, collection)
+        shared = outermost and not operation.af_param
         if shared and any(not item.level and "afId" not in item.document for item in items):
             items = await self._read_instead(af, operation, creator, collection, items, cause)
+
+        kept: list[Item] = []
+        lacking: list[tuple[Item, Reading]] = []
+        for count, (item, holders) in enumerate(await self._with_holders(af, items), 1):
+            if count % STEPS_BETWEEN_PAUSES == 0:
+                await asyncio.sleep(0)
+            item.resource = own = holders.own
+            if (own and own.state not in ACTIVE) or (shared and holders.is_anothers):
+                continue
+            if not (own and own.facts) or holders.rivals:
+                reading = await self._adoption.read(creator or operation, item.document)
+                if not await self._adoption.belongs_to(af, reading, holders, outermost=outermost):
+                    continue
+                if own is None:
+                    lacking.append((item, reading))
+                elif own.facts is None:
+                    item.resource = await self._adoption.refresh(own, reading)
+            kept.append(item)
+        for start in range(0, len(lacking), ADOPTED_AT_ONCE):
+            await self._adopt(af, listed, lacking[start : start + ADOPTED_AT_ONCE])
+        return kept
+
+    async def _with_holders(self, af: str, items: list[Item]) -> list[tuple[Item, Holders]]:
         keys = [item.level.key for item in items if item.level]
         entries: dict[str | None, list[Resource]] = {}
         for entry in await self._store.read(lambda db: register.at(db, keys)) if keys else ():
             entries.setdefault(entry.key, []).append(entry)
+        return [
+            (item, Holders.among(entries.get(item.level.key, ()) if item.level else (), af)) for item in items
+        ]
 
-        kept: list[Item] = []
-        adopted: list[tuple[Resource, Reading]] = []
-        for count, item in enumerate(items, 1):
+    async def _adopt(self, af: str, listed: bool, lacking: list[tuple[Item, Reading]]) -> None:
+        """Give each item an entry. If its callbacks already have one, that one counts."""
+        with_id, entries = [], []
+        for count, (item, reading) in enumerate(lacking, 1):
             if count % STEPS_BETWEEN_PAUSES == 0:
                 await asyncio.sleep(0)
-            same_id = entries.get(item.level.key, []) if item.level else []
-            others = [entry for entry in same_id if entry.af != af]
-            item.resource = own = next((entry for entry in same_id if entry.af == af), None)
-            if (own and own.state not in ACTIVE) or (shared and others and not own):
-                continue
-            if own is None or own.facts is None or others:
-                reading = await self._adoption.read(creator or operation, item.document)
-                if not await self._is_own(af, creator or operation, reading, own, others, shared, cause):
-                    continue
-                if own and own.facts is None:
-                    item.resource = await self._adoption.refresh(own, reading)
-                elif own is None and item.level:
-                    item.resource = await self._adoption.entry(
-                        af, listed, operation.api.name, item.level, reading
-                    )
-                    adopted.append((item.resource, reading))
-                elif own is None and reading.facts.named:
-                    item.resource = Resource("", af, operation.api.name, facts=reading.facts)
-            kept.append(item)
-        for start in range(0, len(adopted), ADOPTED_AT_ONCE):
-            await self._adoption.save(adopted[start : start + ADOPTED_AT_ONCE])
-        return kept
-
-    async def _is_own(
-        self,
-        af: str,
-        operation: Operation,
-        reading: Reading,
-        own: Resource | None,
-        others: list[Resource],
-        shared: bool,
-        cause: Exchange | None,
-    ) -> bool:
-        if own or not (shared or operation.af_param):  # the AF's own entry, or beneath its own resource
-            return not reading.owners - {af}
-        return await self._adoption.belongs_to(af, operation, reading, others, cause)
+            api = reading.operation.api.name
+            if item.level:
+                with_id.append(item)
+                entries.append((await self._adoption.entry(af, listed, api, item.level, reading), reading))
+            elif reading.facts.named:
+                item.resource = Resource("", af, api, facts=reading.facts)
+        for item, stored in zip(with_id, await self._adoption.save(entries), strict=True):
+            item.resource = stored
 
     async def _read_instead(
         self,
@@ -155,7 +156,7 @@ class Lists:
                     )
                     raise invalid_reply(f"answered {reply.status} when an item of the list was read")
                 if isinstance(reply.document, dict):
-                    items.append(Item(reply.document, Level(path, path, creator)))
+                    items.append(Item(reply.document, Level(path, path, creator, outermost=True)))
         return items
 
 
@@ -185,4 +186,4 @@ def _level(
                 break
     if path is None and id_member and isinstance(value := item.get(id_member), str):
         path = child(collection, value)
-    return Level(path, key_of(operation, path), creator) if path else None
+    return Level(path, key_of(operation, path), creator, not levels(operation, collection)) if path else None

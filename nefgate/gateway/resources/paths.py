@@ -19,6 +19,8 @@ class Level(NamedTuple):
     key: str
     creator: Operation | None
     """The operation that creates such a resource, if the API has one."""
+    outermost: bool
+    """If not, it belongs to whoever holds the resource above it."""
 
 
 def canonical(path: str) -> str:
@@ -42,6 +44,14 @@ def key_of(operation: Operation, path: str) -> str:
     )
 
 
+def keys_above(key: str) -> list[str]:
+    """The keys that a resource which holds this one may have."""
+    segments = key.split("/")
+    # After the empty start come the API, its version, perhaps the AF, and then a collection and an id.
+    shortest = 6 if "*" in segments else 5
+    return ["/".join(segments[:length]) for length in range(shortest, len(segments))]
+
+
 def af_position(operation: Operation) -> int:
     """The index of the AF's id in `path.split("/")`, after the empty start, the API and the version."""
     return 3 + operation.segments.index(f"{{{operation.af_param}}}")
@@ -50,10 +60,10 @@ def af_position(operation: Operation) -> int:
 def levels(operation: Operation, path: str) -> list[Level]:
     """The resources that a canonical path leads through, outermost first."""
     segments = path.split("/")
-    found = []
+    found: list[Level] = []
     for length, creator in _resource_lengths(operation):
         start = "/".join(segments[: 3 + length])
-        found.append(Level(start, key_of(operation, start), creator))
+        found.append(Level(start, key_of(operation, start), creator, outermost=not found))
     return found
 
 

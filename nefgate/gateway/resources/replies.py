@@ -12,7 +12,7 @@ from nefgate.gateway.resources.adoption import Adoption, owners_in
 from nefgate.gateway.resources.facts import Facts
 from nefgate.gateway.resources.judge import Judge
 from nefgate.gateway.resources.lists import Lists
-from nefgate.gateway.resources.paths import Level, canonical, levels
+from nefgate.gateway.resources.paths import Level
 from nefgate.gateway.resources.reports import Left, Reports
 from nefgate.policies.request import Content
 
@@ -56,27 +56,27 @@ class Replies:
         # The backend has acted, so the AF hears that it did, and no more.
         reply.status, reply.document = 201 if reply.status == 201 else 204, None
 
-    async def last_report(self, exchange: Exchange, change: Change, reply: Reply) -> None:
-        """The answer to a DELETE may hold a last report, which a frozen resource must not give."""
+    async def cut_unless_frozen(self, exchange: Exchange, change: Change, reply: Reply) -> None:
+        """For a call that a frozen resource lets through: its answer may still show that resource."""
         try:
-            if change.resource:
-                await self._judge.check_resource(exchange.incoming.policy, change.resource)
+            for resource in change.on_path:
+                await self._judge.check_resource(exchange.incoming.policy, resource)
             await self.cut(exchange, change, reply)
         except Problem as problem:
-            events.info("a last report for AF %s was left out: %s", exchange.af.id, problem.cause)
+            events.info("the body of a reply to AF %s was left out: %s", exchange.af.id, problem.cause)
             reply.status, reply.document = 204, None
 
     async def _check_read(self, exchange: Exchange, change: Change, level: Level, document: Any) -> None:
         own = change.resource
-        if own and own.facts and not change.others:
+        if own and own.facts and not change.holders.others:
             if isinstance(document, dict) and owners_in(exchange.operation, document) - {own.af}:
                 raise not_found()
             return
         reading = await self._adoption.read(level.creator or exchange.operation, document)
-        outermost = levels(exchange.operation, canonical(exchange.backend_path))[0] == level
-        own = await self._access.adopt(exchange, level, own, change.others, reading, outermost=outermost)
+        own = await self._access.adopt(exchange, level, change.holders, reading)
         if own:
-            change.holder, exchange.incoming.resources = own, [own]
+            change.on_path.append(own)
+            exchange.incoming.resources = [own]
             await self._judge.check_resource(exchange.incoming.policy, own, exchange.question)
 
     async def _withhold(self, exchange: Exchange, facts: Facts | None, document: Any) -> bool:

@@ -19,7 +19,7 @@ from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.policy_source import PolicySource
 from nefgate.gateway.records.audit import AuditLog
-from nefgate.gateway.resources import register
+from nefgate.gateway.resources import register, updates
 from nefgate.gateway.resources.access import Access, Change, not_found
 from nefgate.gateway.resources.adoption import Adoption, Unseal
 from nefgate.gateway.resources.asking import Asker
@@ -28,7 +28,7 @@ from nefgate.gateway.resources.judge import Judge, is_listed
 from nefgate.gateway.resources.lists import Lists
 from nefgate.gateway.resources.model import Resource, State
 from nefgate.gateway.resources.ownership import Ownership
-from nefgate.gateway.resources.paths import canonical, key_of
+from nefgate.gateway.resources.paths import canonical, key_of, keys_above
 from nefgate.gateway.resources.places import Places
 from nefgate.gateway.resources.recording import CONFLICTS, Recording
 from nefgate.gateway.resources.references import TMGI_APIS
@@ -122,11 +122,18 @@ class Resources(Service):
 
     async def record(self, exchange: Exchange, change: Change, reply: Reply | None) -> None:
         """Call it whatever came of the call, with None if there is no reply."""
+        version = change.version
         try:
+            if change.announced and reply and 200 <= reply.status < 300:
+                change.in_doubt = await self._access.is_in_doubt(exchange, change, reply)
+                change.version = updates.IN_DOUBT if change.in_doubt else version
             await self._recording.record(exchange, change, reply)
         finally:
             if change.callbacks is not None:
                 self._under_way.pop(change.id, None)
+        if change.in_doubt and change.resource and not change.resource.pending:
+            # Unless another update is under way, the backend can say at once what the resource is.
+            await self._check_at(time.time(), change.resource, column.version == version + 1)
         allocates = exchange.method == "POST" and exchange.operation.api.name in TMGI_APIS
         if allocates and reply and 200 <= reply.status < 300:
             await self._ownership.follow_tmgis(exchange, reply)
@@ -141,17 +148,22 @@ class Resources(Service):
             await self.judge.check(
                 policy, exchange.af, api, change.facts, exchange.question, carried_out=True
             )
-        if resource_id and (entry := await self._store.read(lambda db: register.get(db, resource_id))):
+        if resource_id:
+            await self.check_held(exchange, resource_id)
+
+    async def check_held(self, exchange: Exchange, resource_id: str) -> None:
+        """For a request that is about a resource which is not on its path."""
+        if entry := await self._store.read(lambda db: register.get(db, resource_id)):
             if entry.facts is None or entry.state in (State.ENDING, State.CONTESTED):
                 raise not_found()  # it was taken away
-            await self.judge.check_resource(policy, entry, exchange.question)
+            await self.judge.check_resource(exchange.incoming.policy, entry, exchange.question)
 
     async def cut(self, exchange: Exchange, change: Change, reply: Reply) -> None:
         """Take out of a reply what is another AF's, is frozen, or is about a denied subscriber."""
         if reply.document is None or not 200 <= reply.status < 300:
             return
-        if exchange.method == "DELETE":
-            await self._replies.last_report(exchange, change, reply)
+        if exchange.method == "DELETE" or change.in_doubt:
+            await self._replies.cut_unless_frozen(exchange, change, reply)
         else:
             await self._replies.cut(exchange, change, reply)
 
@@ -211,6 +223,13 @@ class Resources(Service):
             await self.discover(af, self._served[api])
         return await self._store.read(lambda db: register.get(db, resource_id))
 
+    async def above(self, resource: Resource) -> list[Resource]:
+        """The AF's resources that hold this one. It is allowed only while they are."""
+        if not (keys := keys_above(resource.key or "")):
+            return []
+        entries = await self._store.read(lambda db: register.at(db, keys))
+        return [entry for entry in entries if entry.af == resource.af]
+
     async def read_facts(self, resource: Resource) -> Resource:
         """For an entry of release 0.1. It stays without facts if the backend has nothing to show."""
         if resource.state is State.LIVE and resource.path and self._asker.can_ask("GET", resource.path):
@@ -222,9 +241,12 @@ class Resources(Service):
     async def look_soon(self, resource: Resource) -> None:
         """A notification says that the resource has ended, so its backend is asked."""
         if resource.path and not resource.pending:
-            live, soon = column.state == State.LIVE, time.time() + 1
-            with suppress(StoreError):  # then it is asked at its usual time
-                await self._store.run(lambda db: register.change(db, resource.id, live, due=soon))
+            await self._check_at(time.time() + 1, resource)
+
+    async def _check_at(self, due: float, resource: Resource, *conditions: ColumnElement[bool]) -> None:
+        live = column.state == State.LIVE
+        with suppress(StoreError):  # then it is asked at its usual time
+            await self._store.run(lambda db: register.change(db, resource.id, live, *conditions, due=due))
 
     def _ended(self, resource: Resource, reason: str) -> None:
         log.debug("ending the resource %s of %s: %s", resource.id, resource.af, reason)

@@ -6,29 +6,65 @@ from typing import Any
 
 import jsonpatch
 import jsonpointer
+import orjson
 from sqlalchemy import Connection
 
 from nefgate.common.problems import Problem
 from nefgate.files.patches import merge_patch
 from nefgate.gateway.catalogue.members import MAX_NAMED
+from nefgate.gateway.catalogue.sites import tokens
 from nefgate.gateway.resources import register
 from nefgate.gateway.resources.facts import Facts, of_subscribers
 from nefgate.gateway.resources.model import ACTIVE, KEEP_SECONDS, Resource, State
 
 MAX_PENDING = 64
+MAX_PATCHED_BYTES = 4 * 1024 * 1024
+MAX_COPIED_BYTES = 16 * 1024
+IN_DOUBT = -1
+"""As the version of an update: the resource may still be what it was before."""
 SETTLE_SECONDS = 120
 """By then an update has taken effect or never will, and `upkeep` reads the resource from its backend."""
 
 
-def patched(document: dict[str, Any], patch: Any) -> dict[str, Any]:
-    """What a merge patch or a JSON Patch makes of the document, which may be changed on the way."""
+def patched(stored: bytes, patch: Any) -> bytes:
+    """What a merge patch or a JSON Patch makes of a stored document."""
+    document = orjson.loads(stored)
+    try:
+        if isinstance(patch, dict):
+            document = merge_patch(document, patch)
+        else:
+            _apply_all(document, patch)
+        text = orjson.dumps(document)
+    except (orjson.JSONEncodeError, RecursionError):
+        raise _too_large("nest the resource too deeply") from None
+    if len(text) > max(len(stored), MAX_PATCHED_BYTES):
+        raise _too_large(f"make the resource larger than {MAX_PATCHED_BYTES} bytes")
+    return text
+
+
+def members_changed(body: bytes) -> set[str]:
+    """The resource's top-level members that a patch touches."""
+    patch = orjson.loads(body)
     if isinstance(patch, dict):
-        merged: dict[str, Any] = merge_patch(document, patch)
-        return merged
+        return set(patch)
+    return {tokens(step[name])[0] for step in patch for name in ("path", "from") if name in step}
+
+
+def _too_large(what: str) -> Problem:
+    return Problem(413, "BODY_TOO_LARGE", f"This patch would {what}. Replace the resource instead.")
+
+
+def _apply_all(document: dict[str, Any], patch: list[dict[str, Any]]) -> None:
+    copied = 0
     for index, step in enumerate(patch):
+        if step["op"] == "copy":  # each may double the document
+            copied += len(
+                orjson.dumps(jsonpointer.resolve_pointer(document, step["from"], None), default=str)
+            )
+            if copied > MAX_COPIED_BYTES:
+                raise _too_large(f"copy more than {MAX_COPIED_BYTES} bytes")
         if step["op"] != "test":
             _apply(document, step, index)
-    return document
 
 
 def _apply(document: dict[str, Any], step: dict[str, Any], index: int) -> None:
@@ -56,8 +92,7 @@ def announce(db: Connection, resource: Resource, facts: Facts) -> int:
         raise Problem(503, "RESOURCE_BUSY", detail, headers={"retry-after": str(SETTLE_SECONDS)})
     due = time.time() + SETTLE_SECONDS
     register.change(db, stored.id, pending=[*stored.pending, facts], version=stored.version + 1, due=due)
-    # After another update that came in between, no version may count as undisturbed.
-    return stored.version + 1 if stored.version == resource.version else -1
+    return stored.version + 1 if stored.version == resource.version else IN_DOUBT
 
 
 def withdraw(db: Connection, resource: Resource, facts: Facts) -> None:
@@ -84,7 +119,7 @@ def conclude(
         db,
         stored.id,
         state=State.LIVE,
-        facts=_with_former(facts, stored.facts),
+        facts=with_former(facts, stored.facts),
         pending=pending,
         document=document,
         version=stored.version + 1,
@@ -93,16 +128,21 @@ def conclude(
     )
 
 
-def _with_former(facts: Facts, before: Facts | None) -> Facts:
+def is_shown(before: Facts, after: Facts, shown: Facts) -> bool:
+    """Whether a backend's document has what an update put in, and lacks what it took out."""
+    old, new, there = before.values(), after.values(), shown.values()
+    return new - old <= there and there.isdisjoint(old - new)
+
+
+def with_former(facts: Facts, before: Facts | None) -> Facts:
     """Remember the UEs that the update took out, since notifications about them may still be queued."""
     if before is None:
         return facts
     now, kept = time.time(), {each.value for each in facts.targets()}
     taken_out = [each for each in before.targets() if each.value not in kept]
     earlier = before.former if before.changed > now - KEEP_SECONDS else []
-    former = [*earlier, *taken_out][-MAX_NAMED:]
+    former = [*facts.former, *earlier, *taken_out][-MAX_NAMED:]
     names = kept | {each.value for each in former}
     subscribers = of_subscribers(before.subscribers | facts.subscribers, names)
-    return replace(
-        facts, subscribers=subscribers, former=former, changed=now if taken_out else before.changed
-    )
+    changed = now if taken_out else max(facts.changed, before.changed)
+    return replace(facts, subscribers=subscribers, former=former, changed=changed)

@@ -16,6 +16,7 @@ from nefgate.gateway.catalogue.model import Catalogue
 from nefgate.gateway.resources import register
 from nefgate.gateway.resources.adoption import Adoption, Reading, next_check
 from nefgate.gateway.resources.asking import Asker
+from nefgate.gateway.resources.holders import Holders
 from nefgate.gateway.resources.model import CHECK_SECONDS, Resource, State
 from nefgate.gateway.resources.paths import levels
 from nefgate.gateway.resources.register import column
@@ -136,7 +137,7 @@ class Upkeep:
     async def _delete(self, resource: Resource) -> None:
         outcome = "deleted"
         if resource.path and self._asker.can_ask("DELETE", resource.path):
-            status = (await self._asker.ask(resource.af, "DELETE", resource.path)).status
+            status = await self._delete_at_backend(resource, resource.path)
             if not (200 <= status < 300 or status in (404, 410)):
                 await self._try_later(resource, status)
                 return
@@ -148,11 +149,30 @@ class Upkeep:
         ENDINGS.labels(outcome).inc()
 
         def work(db: Connection) -> None:
-            # Without facts, what is still queued for it is withheld.
-            register.change(db, resource.id, facts=None, callbacks=[])
-            register.end(db, column.id == resource.id)
+            stored = register.get(db, resource.id)
+            ended = (
+                register.within(stored.af, stored.key) if stored and stored.key else column.id == resource.id
+            )
+            # Without facts, what is still queued for it, or for a resource beneath it, is withheld.
+            for each in db.scalars(select(column.id).where(ended)).all():
+                register.change(db, each, facts=None, callbacks=[])
+            register.end(db, ended)
 
         await self._store.run(work)
+
+    async def _delete_at_backend(self, resource: Resource, path: str) -> int:
+        """Returns the status. It is 404 if the backend has since given the id to another AF."""
+        same_id = await self._store.read(lambda db: register.at(db, [resource.key or ""]))
+        holders = Holders(resource, Holders.among(same_id, resource.af).others)
+        if holders.rivals and self._asker.can_ask("GET", path):
+            try:
+                if (reply := await self._asker.read(resource.af, path)).status == 200:
+                    reading = await self.reading(path, reply)
+                    if not await self._adoption.belongs_to(resource.af, reading, holders, outermost=True):
+                        return 404
+            except Problem as problem:
+                return problem.status
+        return (await self._asker.ask(resource.af, "DELETE", path)).status
 
     async def _try_later(self, resource: Resource, status: int) -> None:
         ENDINGS.labels("retried").inc()

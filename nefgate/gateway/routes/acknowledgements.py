@@ -13,6 +13,7 @@ from nefgate.gateway.notifications.acknowledgements import SEGMENT, Expected
 from nefgate.gateway.notifications.service import Notifications
 from nefgate.gateway.outbound import OutboundError, credential_refused, invalid_reply
 from nefgate.gateway.pipeline import Pipeline
+from nefgate.gateway.resources.service import Resources
 from nefgate.gateway.routes.operations import notification_operation
 from nefgate.policies.request import Kind
 
@@ -21,12 +22,18 @@ class Acknowledgements:
     SEGMENT = SEGMENT
 
     def __init__(
-        self, pipeline: Pipeline, served: ServedApis, notifications: Notifications, backends: Backends
+        self,
+        pipeline: Pipeline,
+        served: ServedApis,
+        notifications: Notifications,
+        backends: Backends,
+        resources: Resources,
     ) -> None:
         self._pipeline = pipeline
         self._served = served
         self._notifications = notifications
         self._backends = backends
+        self._resources = resources
 
     async def handle(self, incoming: Incoming) -> Reply:
         return await self._pipeline.handle(self._match, incoming)
@@ -45,6 +52,8 @@ class Acknowledgements:
         )
 
     async def _relay(self, expected: Expected, exchange: Exchange) -> Reply:
+        if expected.resource:  # an acknowledgement may hold a route
+            await self._resources.check_held(exchange, expected.resource)
         reply = await self._backends.acknowledge(
             expected.api, expected.af, expected.url, exchange.document, exchange.request_id
         )
