@@ -27,7 +27,7 @@ def durable_engine(path: Path, timeout: float, **options: Any) -> Engine:
     """
     engine = create_engine(
         URL.create("sqlite", database=str(path)),
-        connect_args={"timeout": timeout, "isolation_level": None},
+        connect_args={"timeout": timeout, "isolation_level": None, "cached_statements": 512},
         hide_parameters=True,
         **options,
     )
@@ -42,7 +42,8 @@ def durable_engine(path: Path, timeout: float, **options: Any) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _record: Any) -> None:
-        for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+        # What a savepoint would undo is otherwise spilled to a new temporary file in each transaction.
+        for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "temp_store=MEMORY"):
             connection.execute(f"PRAGMA {pragma}")
 
     @event.listens_for(engine, "begin")

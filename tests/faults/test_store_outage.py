@@ -7,7 +7,8 @@ import signal
 import threading
 import time
 import weakref
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, nullcontext, suppress
+from functools import partial
 
 import pytest
 from sqlalchemy import func, select
@@ -15,6 +16,7 @@ from sqlalchemy import func, select
 from nefgate.gateway.state.settings import StateSettings
 from nefgate.gateway.state.store import Store, StoreError, values
 from nefgate.gateway.state.threads import Threads, UnansweredError
+from nefgate.gateway.state.transactions import carry_out
 
 pytestmark = pytest.mark.anyio
 
@@ -105,15 +107,18 @@ async def test_a_write_that_was_given_up_on_cannot_overwrite_a_later_one(postgre
 
 
 async def test_behind_a_stuck_thread_no_job_is_kept_and_after_one_timeout_none_waits():
-    threads, free, ran = Threads("test", 1, 0.2), threading.Event(), []
+    threads, free, ran = Threads("test", 1, 0.2, partial(carry_out, nullcontext)), threading.Event(), []
 
     class Job:
         def __call__(self):
             ran.append(self)
 
+    def run(job):
+        return threads.submit(lambda *_: [job()], None)
+
     async def give_up(job):
         try:
-            await threads.run(job)
+            await run(job)
         except UnansweredError as error:
             return str(error)
 
@@ -128,6 +133,6 @@ async def test_behind_a_stuck_thread_no_job_is_kept_and_after_one_timeout_none_w
         assert not kept
     finally:
         free.set()
-    assert await works_again(lambda: threads.run(lambda: "done")) == "done"
+    assert await works_again(lambda: run(lambda: "done")) == "done"
     assert ran == []
     threads.close()

@@ -4,6 +4,7 @@ import asyncio
 import importlib
 import stat
 from contextlib import asynccontextmanager
+from functools import partial
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -14,7 +15,7 @@ from sqlalchemy import event
 from nefgate.gateway.service import StartError
 from nefgate.gateway.state.schema import VERSIONS
 from nefgate.gateway.state.settings import StateSettings
-from nefgate.gateway.state.store import LockBusy, Store, StoreError, metadata
+from nefgate.gateway.state.store import LockBusy, Store, StoreError, metadata, values
 from tests.harness import ROOT
 
 
@@ -66,6 +67,44 @@ def test_racing_updates_lose_none_and_all_agree_on_a_secret(state):
         assert len(set(await asyncio.gather(*(store.secret("key") for store in (one, two) * 3)))) == 1
 
     with_two_stores(state, scenario)
+
+
+def test_of_writes_that_wait_together_one_that_fails_is_undone_alone(state):
+    calls = []
+
+    def write(db, key):
+        db.execute(values.insert().values(key=key, value=1))
+        if key.startswith("bad"):
+            raise ValueError(key)
+        return key
+
+    def write_all(db, keys):
+        calls.append(keys)
+        return [KeyError(key) if key == "refused" else write(db, key) for key in keys]
+
+    async def scenario(store, other):
+        alone, together = ["a", "bad", "b"], ["c", "bad too", "refused", "d"]
+        outcomes = await asyncio.gather(
+            *(store.run(partial(write, key=key)) for key in alone),
+            *(store.run_together(write_all, key) for key in together),
+            return_exceptions=True,
+        )
+        kinds = [each if isinstance(each, str) else type(each) for each in outcomes]
+        assert kinds == ["a", ValueError, "b", "c", ValueError, KeyError, "d"]
+        assert calls[0] == together
+        assert [key for key in alone + together if await other.get(key)] == ["a", "b", "c", "d"]
+
+    with_two_stores(state, scenario)
+
+
+def test_writes_that_wait_together_share_one_commit_on_sqlite(tmp_path):
+    async def scenario(store, other):
+        commits = []
+        event.listen(store.engine, "commit", commits.append)
+        await asyncio.gather(*(store.put(str(number), number) for number in range(50)))
+        assert (len(commits), await other.get("49")) == (1, 49)
+
+    with_two_stores({"directory": tmp_path / "state"}, scenario)
 
 
 def test_a_lease_has_one_holder_until_it_runs_out(state):

@@ -1,12 +1,14 @@
 """Retries, redirects, giving up, and who gets nothing."""
 
 import threading
+from collections import Counter
 
 import pytest
 
-from nefgate.gateway.notifications.courier import backoff
 from nefgate.gateway.notifications.dispatcher import MAX_LANES_PER_AF
+from nefgate.gateway.notifications.receivers import PROBES
 from nefgate.gateway.notifications.settings import NotificationSettings
+from nefgate.gateway.notifications.settling import backoff
 from tests.harness import Answer, eventually, influence
 from tests.notifications.support import SUBSCRIPTIONS, Site, arrived, event, notify, numbers, policy
 
@@ -34,7 +36,7 @@ def test_failures_are_retried_in_order_under_one_key(site, af):
 def test_an_af_that_hangs_delays_no_other(site, nef, af, second_af):
     free = threading.Event()
     af.answer = lambda seen: free.wait(60) and Answer(204)
-    for _ in range(3 * MAX_LANES_PER_AF):
+    for _ in range(MAX_LANES_PER_AF + 8):
         notify(site.subscribe(af.url)[1])
     arrived(af, MAX_LANES_PER_AF)
 
@@ -44,11 +46,28 @@ def test_an_af_that_hangs_delays_no_other(site, nef, af, second_af):
     arrived(second_af)
 
     assert len(af.requests) == MAX_LANES_PER_AF
-    eventually(lambda: site.metric("nefgate_notifications_queued") == 3 * MAX_LANES_PER_AF)
+    eventually(lambda: site.metric("nefgate_notifications_queued") == MAX_LANES_PER_AF + 8)
     assert site.metric("nefgate_notifications_oldest_age_seconds") > 0
     free.set()
     eventually(lambda: site.metric("nefgate_notifications_queued") == 0)
     assert site.metric("nefgate_notifications_oldest_age_seconds") == 0
+
+
+def test_every_subscription_of_a_receiver_that_was_down_goes_on_in_order_when_it_is_back(tmp_path, nef, af):
+    af.answer = Answer(503)
+    with Site(tmp_path, nef, {"max_backoff": 600}) as site:  # a parked lane would wait for hours
+        callbacks = [site.subscribe(f"{af.url}/{lane}")[1] for lane in range(PROBES + 6)]
+        for number in range(2):
+            for callback in callbacks:
+                notify(callback, event(number))
+        eventually(lambda: len(af.requests) >= len(callbacks) + 3 * PROBES)
+        tries = Counter(seen.path for seen in af.requests)
+        assert sum(count > 1 for count in tries.values()) == PROBES
+
+        taken = []
+        af.answer = lambda seen: taken.append((seen.path, seen.json["afTransId"])) or Answer(204)
+        eventually(lambda: len(taken) == 2 * len(callbacks))
+        assert sorted(taken, key=lambda each: each[0]) == sorted(taken)
 
 
 @pytest.mark.parametrize(("status", "asked"), [(307, 2), (308, 1)])

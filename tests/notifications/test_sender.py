@@ -17,7 +17,7 @@ LOOPBACK = ["127.0.0.1/32"]
 
 
 def send(policy, *urls, lookups=None, **settings):
-    async def resolve(host, port):
+    async def resolve(_af, host):
         if lookups is not None:
             lookups.append(host)
         return ["127.0.0.1"]

@@ -7,10 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from sqlalchemy import func, select
 
-from nefgate.gateway.notifications import given_up, tables
+from nefgate.gateway.notifications import given_up, receivers, tables
 from nefgate.gateway.notifications.callbacks import Callback
-from nefgate.gateway.notifications.queue import Notification, Queue, QueueFull, measure
+from nefgate.gateway.notifications.depths import QueueFull
+from nefgate.gateway.notifications.queue import Notification, Queue, heads, measure
+from nefgate.gateway.notifications.results import Result
 from nefgate.gateway.notifications.settings import NotificationSettings
+from nefgate.gateway.notifications.settling import Attempt, Settling
 from nefgate.gateway.notifications.upkeep import Upkeep
 from nefgate.gateway.state.settings import StateSettings
 from nefgate.gateway.state.store import Store
@@ -33,12 +36,21 @@ def note(lane="a", af="af", body=b"{}"):
     return Notification(Callback(lane, af, "api", 1, 0, "https://af.example/"), body)
 
 
+def head_of(store, lane):
+    return run(store, heads, [lane])[0][0]
+
+
+def settle(store, queue, head, result=None, **settings):
+    attempt = Attempt(head, head.callback, result or Result("delivered"), last=False)
+    return run(store, Settling(NotificationSettings(**settings), queue).settle, [attempt])[0]
+
+
 def ids(store, table):
     return run(store, lambda db: sorted(db.scalars(select(table.c.id))))
 
 
 def test_racing_workers_claim_each_lane_once(store):
-    queues = [Queue(store, NotificationSettings(takeover_after=600)) for _ in range(4)]
+    queues = [Queue(NotificationSettings(takeover_after=600)) for _ in range(4)]
     lanes = [str(number) for number in range(30)]
     for lane in lanes:
         run(store, queues[0].add, note(lane))
@@ -48,24 +60,26 @@ def test_racing_workers_claim_each_lane_once(store):
 
 
 def test_a_worker_whose_claim_was_taken_over_changes_nothing(store):
-    slow, next_one = (Queue(store, NotificationSettings(takeover_after=600)) for _ in range(2))
+    slow, next_one = (Queue(NotificationSettings(takeover_after=600)) for _ in range(2))
     run(store, slow.add, note())
     assert run(store, slow.claim, ["a"]) == ["a"]
     assert run(store, next_one.claim, ["a"]) == []
-    head, _ = run(store, slow.head, "a")
+    head = head_of(store, "a")
     run(store, lambda db: db.execute(tables.lanes.update().values(due=time.time() - 1)))
     assert run(store, next_one.claim, ["a"]) == ["a"]
 
     assert run(store, slow.renew, ["a"]) == []
-    assert run(store, slow.remove, head) is None
-    run(store, slow.postpone, head, 0)
+    settle(store, slow, head)
+    settle(store, slow, head, Result("retried"), first_backoff=1e-6)
     run(store, slow.hand_back)
-    assert run(store, slow.ready, [], []) == []
-    assert run(store, next_one.remove, head) == 0
+    assert run(store, slow.ready, [], {}) == []
+    assert run(store, measure)[0] == 1
+    assert not settle(store, next_one, head).more
+    assert run(store, measure)[0] == 0
 
 
 def test_nothing_is_stranded_when_a_lane_empties_as_more_arrives(store):
-    queue = Queue(store, NotificationSettings())
+    queue = Queue(NotificationSettings())
     taken = []
     with ThreadPoolExecutor(1) as threads:
         adding = threads.submit(lambda: [run(store, queue.add, note(body=b"%d" % n)) for n in range(60)])
@@ -73,9 +87,9 @@ def test_nothing_is_stranded_when_a_lane_empties_as_more_arrives(store):
         while len(taken) < 60 and time.monotonic() < deadline:
             left = len(run(store, queue.claim, ["a"]))
             while left:
-                head, _ = run(store, queue.head, "a")
+                head = head_of(store, "a")
                 taken.append(int(head.body))
-                left = run(store, queue.remove, head)
+                left = settle(store, queue, head).more
             time.sleep(0.002)
         adding.result()
     assert taken == list(range(60))
@@ -83,7 +97,7 @@ def test_nothing_is_stranded_when_a_lane_empties_as_more_arrives(store):
 
 
 def test_the_queue_is_bounded_for_each_af_and_in_all(store):
-    queue = Queue(store, NotificationSettings(max_queued=3, max_queued_per_af=2))
+    queue = Queue(NotificationSettings(max_queued=3, max_queued_per_af=2))
     run(store, queue.add, note("a"))
     run(store, queue.add, note("b"))
     with pytest.raises(QueueFull, match="max_queued_per_af"):
@@ -99,16 +113,56 @@ def test_the_queue_is_bounded_for_each_af_and_in_all(store):
     )
 
 
+def test_a_batch_keeps_its_order_and_is_taken_as_far_as_there_is_room(store):
+    queue = Queue(NotificationSettings(max_queued_per_af=5))
+    batch = [note("ba"[n % 2], body=b"\0\xff%d" % n) for n in range(6)] + [note("c", af="second")]
+    outcomes = run(store, queue.add_each, batch)
+    assert [isinstance(each, QueueFull) for each in outcomes] == [False] * 5 + [True, False]
+    run(store, queue.claim, ["b"])
+    for number in (0, 2, 4):
+        head = head_of(store, "b")
+        assert (head.body, head.accepted) == (batch[number].body, batch[number].accepted)
+        assert settle(store, queue, head).more == (number < 4)
+    assert run(store, measure)[0] == 3
+
+
+def test_the_lanes_of_a_busy_af_come_after_anothers(store):
+    queue = Queue(NotificationSettings())
+    run(store, queue.add_each, [note(str(number)) for number in range(300)])
+    run(store, queue.add, note("late", af="second"))
+    assert [af for _, af in run(store, queue.ready, [], {"af": 2})] == ["second", "af", "af"]
+    assert run(store, queue.ready, [], {"af": -1}) == [("late", "second")]
+
+
+def test_a_probe_that_leaves_is_replaced_and_an_answer_wakes_the_rest(store):
+    queue, lanes = Queue(NotificationSettings()), [str(number) for number in range(receivers.PROBES + 3)]
+    run(store, queue.add_each, [note(lane) for lane in lanes])
+    for lane in run(store, queue.claim, lanes):
+        head = head_of(store, lane)
+        head.attempts = 1
+        settle(store, queue, head, Result("retried", down="far"), first_backoff=1e-6)
+
+    def ready():
+        return len(run(store, queue.ready, [], {}))
+
+    assert ready() == receivers.PROBES
+    run(store, lambda db: receivers.wake("another", db))
+    run(store, lambda db: receivers.replace_probe("far", db))
+    assert ready() == receivers.PROBES + 1
+    run(store, lambda db: receivers.wake("far", db))
+    assert ready() == len(lanes)
+
+
 def test_a_lane_waits_for_its_socket_only_until_it_is_due_to_be_given_up(store):
-    queue = Queue(store, NotificationSettings(give_up_after=100))
+    queue = Queue(NotificationSettings(give_up_after=100))
     for lane, age in (("fresh", 0), ("old", 101)):
         notification = note(lane)
         notification.accepted -= age
         run(store, queue.add, notification)
         run(store, queue.claim, [lane])
-        run(store, queue.postpone, notification, 0, "socket")
-    assert run(store, queue.ready, [], []) == [("old", "af")]
-    assert len(run(store, queue.ready, ["socket"], [])) == 2
+        settle(store, queue, head_of(store, lane), Result("retried", socket="socket"), give_up_after=100)
+    assert run(store, queue.ready, [], {}) == [("old", "af")]
+    assert len(run(store, queue.ready, ["socket"], {})) == 2
 
 
 def test_given_up_notifications_are_bounded_aged_and_retried_as_far_as_there_is_room(store):
@@ -118,9 +172,9 @@ def test_given_up_notifications_are_bounded_aged_and_retried_as_far_as_there_is_
         run(store, given_up.add, notification, "reason", settings)
     assert ids(store, tables.given_up) == sorted(each.id for each in notifications[2:])
 
-    queue = Queue(store, settings)
+    queue = Queue(settings)
     assert run(store, given_up.retry, queue, given_up.Selection("af"), 99) == (2, True)
-    assert run(store, queue.head, "a")[0].id == notifications[2].id
+    assert head_of(store, "a").id == notifications[2].id
     assert ids(store, tables.given_up) == sorted(each.id for each in notifications[4:])
 
     asyncio.run(Upkeep(store, NotificationSettings(given_up_retention=1e-6)).sweep())

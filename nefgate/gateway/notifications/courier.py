@@ -1,27 +1,26 @@
 """Empties one claimed lane, oldest first. A notification leaves the queue only after its attempt."""
 
-import random
 import time
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import orjson
-from sqlalchemy import Connection
 
 from nefgate.common.events import Events
 from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.model import Catalogue
-from nefgate.gateway.notifications import answers, given_up, subscriptions
+from nefgate.gateway.notifications import queue, receivers
 from nefgate.gateway.notifications.auditing import Auditor, Line
 from nefgate.gateway.notifications.callbacks import Callback
 from nefgate.gateway.notifications.dispatcher import Dispatcher
 from nefgate.gateway.notifications.metrics import DELAY, count
-from nefgate.gateway.notifications.queue import Notification, Queue
+from nefgate.gateway.notifications.queue import Notification
 from nefgate.gateway.notifications.results import Result
 from nefgate.gateway.notifications.screen import Screen
 from nefgate.gateway.notifications.sender import Sender
 from nefgate.gateway.notifications.settings import NotificationSettings
+from nefgate.gateway.notifications.settling import Attempt, Settling
 from nefgate.gateway.notifications.signing import Signing
 from nefgate.gateway.notifications.sockets import Sockets
 from nefgate.gateway.notifications.subscriptions import Subscription
@@ -35,11 +34,6 @@ events = Events(__name__)
 TURN_SECONDS = 1.0
 
 
-def backoff(settings: NotificationSettings, attempts: int, retry_after: float = 0) -> float:
-    doubled: float = min(settings.first_backoff * 2 ** min(attempts - 1, 40), settings.max_backoff)
-    return min(max(doubled * random.uniform(0.8, 1), retry_after), settings.max_backoff)
-
-
 class Courier:
     def __init__(
         self,
@@ -48,7 +42,7 @@ class Courier:
         policies: PolicySource,
         catalogue: Catalogue,
         screen: Screen,
-        queue: Queue,
+        settling: Settling,
         dispatcher: Dispatcher,
         sender: Sender,
         sockets: Sockets,
@@ -60,7 +54,7 @@ class Courier:
         self._policies = policies
         self._catalogue = catalogue
         self._screen = screen
-        self._queue = queue
+        self._settling = settling
         self._dispatcher = dispatcher
         self._sender = sender
         self._sockets = sockets
@@ -70,11 +64,8 @@ class Courier:
     async def deliver(self, lane: str) -> None:
         store = self._store
         turn_ends = time.monotonic() + TURN_SECONDS
-        while head := await store.read(lambda db: self._queue.head(db, lane)):
+        while head := await store.read_together(queue.heads, lane):
             notification, record = head
-            if self._dispatcher.stopping or time.monotonic() > turn_ends:
-                await store.run(partial(self._queue.postpone, notification=notification, seconds=0))
-                return
             callback = record.in_force(notification.callback)
             document = orjson.loads(notification.body)
             result = await self._attempt(notification, callback, record, document)
@@ -86,10 +77,23 @@ class Courier:
             if result.outcome != "retried":  # before the store is asked: the AF may have it, whatever comes
                 line = Line(callback, record.resource, notification.id, result.reason or None)
                 await self._auditor.write(result.outcome, line, document)
-            more = await store.run(partial(self._conclude, notification, callback, result))
+            last = self._dispatcher.stopping or time.monotonic() > turn_ends
+            settled = await store.run_together(
+                self._settling.settle, Attempt(notification, callback, result, last)
+            )
             self._count(notification, result)
-            if not more:
+            if settled.left:
+                await self._wake_parked(settled.left, result)
+            if not settled.more:
                 return
+
+    async def _wake_parked(self, receiver: str, result: Result) -> None:
+        """In transactions of their own, which take their locks in order. If one fails, lanes wake later."""
+        if not result.reached:
+            await self._store.run(partial(receivers.replace_probe, receiver))
+            return
+        while await self._store.run(partial(receivers.wake, receiver)):
+            self._dispatcher.wake()
 
     async def _attempt(
         self, notification: Notification, callback: Callback, record: Subscription, document: Any
@@ -112,6 +116,8 @@ class Courier:
         url = record.moved.get(callback.url, callback.url) or af.destinations.get(callback.api)
         result = await self._send(notification, callback, af, url, body, keys)
         notification.failure = result.reason or None
+        if url and result.reached is False:
+            result.down = receivers.name_of(af.id, url)
         return result
 
     async def _send(
@@ -130,7 +136,7 @@ class Courier:
             if callback.socket:
                 return await self._sockets.open[callback.socket].send(replace(notification, body=body))
             if url:
-                return await self._sender.send(af.callbacks, url, body, notification.id, keys)
+                return await self._sender.send(af.callbacks, url, body, notification.id, keys, af.id)
         except Exception:
             # Left to rise, it would bring the same notification back for ever and block its lane.
             events.exception("notification %s could not be sent", notification.id, key=callback.api)
@@ -145,30 +151,6 @@ class Courier:
         accepted = notification.first_accepted or notification.accepted
         await self._screen.check(af, callback, record, document, accepted)
         return af, orjson.dumps(await self._screen.conceal(af, self._catalogue.apis[callback.api], document))
-
-    def _conclude(
-        self, notification: Notification, callback: Callback, result: Result, db: Connection
-    ) -> bool:
-        """Returns whether this worker still holds a lane with more in it."""
-        lane = callback.subscription
-        if result.outcome == "retried":
-            pause = 0 if result.socket else backoff(self._settings, notification.attempts, result.retry_after)
-            self._queue.postpone(db, notification, pause, result.socket)
-            if subscriptions.get(db, lane).in_force(callback) != callback:
-                self._queue.end_backoff(db, lane)  # updated during the attempt
-            left = 0
-        elif (remaining := self._queue.remove(db, notification)) is None:
-            return False
-        else:
-            left = remaining
-        if result.outcome == "given_up":
-            notification.callback = callback
-            given_up.add(db, notification, result.reason, self._settings)
-        if result.outcome == "delivered" and result.moved_to and callback.url:
-            subscriptions.move(db, lane, callback.url, result.moved_to)
-        if notification.awaited and not result.socket:
-            answers.leave(db, notification, result, self._settings.answer_wait)
-        return left > 0
 
     def _count(self, notification: Notification, result: Result) -> None:
         if result.socket and result.outcome == "retried":

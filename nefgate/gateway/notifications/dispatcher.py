@@ -14,8 +14,9 @@ from nefgate.gateway.state.store import Store, StoreError
 
 POLL_SECONDS = 0.25
 MAX_LANES = 512
-# An AF that hangs holds no more of the worker's lanes than this.
-MAX_LANES_PER_AF = 8
+MAX_LANES_PER_AF = 128
+BUSY_LANES = 8
+"""An AF that holds this many goes after the others."""
 DRAIN_SECONDS = 2
 
 
@@ -24,6 +25,11 @@ class _Claim:
     af: str
     task: asyncio.Task[Any]
     until: float
+
+
+def _room(held: int, free: int) -> int:
+    """An AF gets no more lanes than would stay free, so those that hang always leave some for the others."""
+    return min(MAX_LANES_PER_AF, free) - held
 
 
 class Dispatcher:
@@ -65,12 +71,16 @@ class Dispatcher:
 
     async def _claim(self, deliver: Callable[[str], Coroutine[Any, Any, None]], sockets: list[str]) -> None:
         load = Counter(claim.af for claim in self._claims.values())
-        busy = [af for af, count in load.items() if count >= MAX_LANES_PER_AF]
+        free = MAX_LANES - len(self._claims)
+        if not free:
+            return
+        busy = {af: _room(held, free) for af, held in load.items() if held >= min(BUSY_LANES, free)}
         ready = await self._store.read(lambda db: self._queue.ready(db, sockets, busy))
+        # Lanes have finished meanwhile.
+        load = Counter(claim.af for claim in self._claims.values())
         wanted: dict[str, str] = {}
         for lane, af in ready:
-            room = load[af] < MAX_LANES_PER_AF and len(self._claims) + len(wanted) < MAX_LANES
-            if room and lane not in self._claims:
+            if _room(load[af], MAX_LANES - len(self._claims) - len(wanted)) > 0 and lane not in self._claims:
                 wanted[lane] = af
                 load[af] += 1
         if not wanted:
@@ -80,7 +90,7 @@ class Dispatcher:
             task = self._working.spawn(deliver(lane))
             self._claims[lane] = _Claim(wanted[lane], task, until)
             task.add_done_callback(lambda _, lane=lane: self._finished(lane))  # type: ignore[misc]
-        if len(ready) == CLAIM_ROWS:
+        if len(ready) >= CLAIM_ROWS:
             self.wake()
 
     def _finished(self, lane: str) -> None:

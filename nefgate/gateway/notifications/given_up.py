@@ -8,7 +8,8 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, delete, func, select
 
 from nefgate.gateway.notifications.callbacks import Callback
-from nefgate.gateway.notifications.queue import Notification, Queue, QueueFull
+from nefgate.gateway.notifications.depths import QueueFull
+from nefgate.gateway.notifications.queue import Notification, Queue
 from nefgate.gateway.notifications.settings import NotificationSettings
 from nefgate.gateway.notifications.tables import given_up as table
 
@@ -64,16 +65,16 @@ def retry(db: Connection, queue: Queue, selection: Selection, up_to: int) -> tup
     """Queue the oldest few again. Returns how many, and whether the queue then had no more room."""
     query = select(table).where(*selection.clauses(), table.c.position <= up_to).order_by(table.c.position)
     rows = db.execute(query.limit(RETRY_ROWS).with_for_update()).all()
-    for done, row in enumerate(rows):
-        first_accepted = row.first_accepted or row.accepted
-        try:
-            queue.add(
-                db, Notification(Callback(*row.callback), row.body, id=row.id, first_accepted=first_accepted)
-            )
-        except QueueFull:
-            return done, True
-        db.execute(delete(table).where(table.c.position == row.position))
-    return len(rows), False
+    again = [
+        Notification(
+            Callback(*row.callback), row.body, id=row.id, first_accepted=row.first_accepted or row.accepted
+        )
+        for row in rows
+    ]
+    outcomes = zip(rows, queue.add_each(db, again), strict=True)
+    done = [row.position for row, outcome in outcomes if not isinstance(outcome, QueueFull)]
+    db.execute(delete(table).where(table.c.position.in_(done)))
+    return len(done), len(done) < len(rows)
 
 
 def drop(db: Connection, selection: Selection) -> int:

@@ -6,6 +6,7 @@ It is queued as the network sent it, and concealed on delivery by the policy of 
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from functools import partial
 from hashlib import sha256
 from typing import Any
 
@@ -26,7 +27,9 @@ from nefgate.gateway.notifications.restore import Restorer
 from nefgate.gateway.notifications.screen import Screen, Withheld, no_subscription, subjects
 from nefgate.gateway.notifications.subscriptions import Subscription
 from nefgate.gateway.policy_source import PolicySource
+from nefgate.gateway.resources import register
 from nefgate.gateway.resources.judge import Frozen, is_listed
+from nefgate.gateway.resources.model import Resource
 from nefgate.gateway.resources.service import Resources
 from nefgate.gateway.state.store import Store
 from nefgate.policies.model import Af
@@ -73,7 +76,7 @@ class Intake:
         """`document` is ours to change."""
         try:
             async with self._recorded(callback, document) as arrival:
-                record = await self._store.read(lambda db: subscriptions.get(db, callback.subscription))
+                record = await self._store.read_together(subscriptions.get_each, callback.subscription)
                 arrival.resource = record.resource
                 if record.ended:
                     raise no_subscription()  # only a 404 makes a backend stop
@@ -83,7 +86,7 @@ class Intake:
                 await self._check_unless_undecided(af, callback, record, document)
                 notification = Notification(callback, orjson.dumps(document), awaited=api.answer != "none")
                 arrival.notification_id = notification.id
-                soon = await self._enqueue(notification)
+                soon = await self._enqueue(notification, record.resource)
         except Withheld:
             events.info("a notification for AF %s was only about denied subscribers", callback.af)
             return Reply(204)  # a refusal might make the backend drop a subscription that is allowed
@@ -93,7 +96,7 @@ class Intake:
 
     async def terminate(self, callback: Callback, document: Any) -> Reply:
         """A PCF says that the session has ended. Open5GS sends no body, so the AF gets 3GPP's event then."""
-        record = await self._store.read(lambda db: subscriptions.get(db, callback.subscription))
+        record = await self._store.read_together(subscriptions.get_each, callback.subscription)
         if document is None:
             document = {"eventReports": [{"event": "SESSION_TERMINATION"}]}
             if record.resource and record.resource.path:
@@ -135,18 +138,20 @@ class Intake:
                 raise
             # It waits in the queue, where the question is put again.
 
-    async def _enqueue(self, notification: Notification) -> bool:
-        def work(db: Connection) -> bool:
-            record = subscriptions.get(db, notification.callback.subscription)
-            if record.ended:
-                raise no_subscription()
-            soon = self._queue.add(db, notification)
-            subscriptions.keep_alive(db, record)
-            return soon
-
-        soon = await self._store.run(work)
+    async def _enqueue(self, notification: Notification, resource: Resource | None = None) -> bool:
+        """Returns whether its answer is worth waiting for."""
+        if resource and subscriptions.needs_keeping_alive(resource):
+            await self._store.run(partial(subscriptions.keep_alive, subscription=resource.id))
+        soon = await self._store.run_together(self._add, notification)
         self._wake()
         return soon
+
+    def _add(self, db: Connection, arrived: list[Notification]) -> list[bool | Problem]:
+        ended = register.ended_among(db, {each.callback.subscription for each in arrived})
+        added = iter(
+            self._queue.add_each(db, [each for each in arrived if each.callback.subscription not in ended])
+        )
+        return [no_subscription() if each.callback.subscription in ended else next(added) for each in arrived]
 
     @asynccontextmanager
     async def _recorded(self, callback: Callback, document: Any) -> AsyncIterator[Line]:

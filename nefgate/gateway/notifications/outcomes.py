@@ -15,8 +15,9 @@ from nefgate.gateway.concealment.service import Concealer
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.notifications import subscriptions
 from nefgate.gateway.notifications.callbacks import Callback
+from nefgate.gateway.notifications.depths import QueueFull
 from nefgate.gateway.notifications.metrics import count
-from nefgate.gateway.notifications.queue import Notification, Queue, QueueFull
+from nefgate.gateway.notifications.queue import Notification, Queue
 from nefgate.gateway.notifications.swap import Pending
 from nefgate.gateway.state.store import Store, StoreError
 

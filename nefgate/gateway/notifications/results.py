@@ -17,6 +17,10 @@ class Result:
     """Where an unbroken run of 308s led."""
     socket: str | None = None
     """The WebSocket that it waits for, as this worker does not have it open."""
+    reached: bool | None = None
+    """Whether the receiver took the request in, whatever it made of it. None if it was not asked."""
+    down: str | None = None
+    """The name of that receiver if it did not; see `receivers`."""
 
 
 def of_status(status: int, body: bytes) -> Result:

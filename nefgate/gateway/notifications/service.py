@@ -37,6 +37,7 @@ from nefgate.gateway.notifications.restore import Restorer
 from nefgate.gateway.notifications.screen import Screen
 from nefgate.gateway.notifications.sender import Sender, tls_context
 from nefgate.gateway.notifications.settings import NotificationSettings
+from nefgate.gateway.notifications.settling import Settling
 from nefgate.gateway.notifications.signing import Signing
 from nefgate.gateway.notifications.sockets import Sockets
 from nefgate.gateway.notifications.swap import Pending, Swapper
@@ -87,7 +88,7 @@ class Notifications(Service):
         self._resources = resources
         self._capif = capif
         self._auditor = Auditor(audit, catalogue)
-        self._queue = Queue(store, settings)
+        self._queue = Queue(settings)
         self._dispatcher = Dispatcher(store, self._queue, settings.takeover_after)
         self._outcomes = Outcomes(store, self._queue, self._dispatcher.wake, concealer, api_root)
         self._sender = Sender(settings)
@@ -141,7 +142,7 @@ class Notifications(Service):
             self._policies,
             self._catalogue,
             screen,
-            self._queue,
+            Settling(settings, self._queue),
             self._dispatcher,
             self._sender,
             self.sockets,
@@ -151,7 +152,6 @@ class Notifications(Service):
         self._undelivered = Undelivered(store, self._queue, screen, wake)
         self._dispatcher.start(courier.deliver, self.sockets.open)
         self._upkeep.start(self._background)
-        self._background.every(5, self._sender.close_idle)
         answers = Answers(store, self._concealer, settings.answer_wait, self._limits.max_depth)
         self._intake = Intake(
             store,

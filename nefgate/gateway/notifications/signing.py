@@ -4,11 +4,16 @@ import time
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import orjson
+from sqlalchemy import Connection
+
 from nefgate.common import webhooks
 from nefgate.common.problems import Problem
+from nefgate.gateway.state.statements import Statement, keys
 from nefgate.gateway.state.store import Store
 
 MAX_RETIRING = 4
+_READ = Statement("SELECT key, CAST(value AS TEXT) FROM shared_values WHERE key {keys}", key="text")
 
 
 @dataclass(slots=True, repr=False)
@@ -23,6 +28,9 @@ class Secrets:
         now = time.time()
         return {secret: until for secret, until in self.retiring.items() if until > now}
 
+    def keys(self) -> list[bytes]:
+        return [webhooks.key_of(secret) for secret in (self.current, *self.overlapping())]
+
 
 class Signing:
     """Nothing is cached, so a rotation holds on every worker and node by the time it is answered."""
@@ -35,8 +43,7 @@ class Signing:
         return Secrets(**stored or await self._store.update(_name(af), lambda old: old or asdict(Secrets())))
 
     async def keys(self, af: str) -> list[bytes]:
-        secrets = await self.secrets(af)
-        return [webhooks.key_of(secret) for secret in (secrets.current, *secrets.overlapping())]
+        return await self._store.read_together(_keys_of_each, af) or (await self.secrets(af)).keys()
 
     async def rotate(self, af: str, overlap: float, idempotency_key: str | None) -> Secrets:
         """Every earlier secret stops signing within `overlap` seconds."""
@@ -57,6 +64,12 @@ class Signing:
 
     async def forget(self, af: str) -> None:
         await self._store.delete(_name(af))
+
+
+def _keys_of_each(db: Connection, afs: list[str]) -> list[list[bytes] | None]:
+    rows = _READ.read(db, keys(map(_name, set(afs))))
+    found = {name: Secrets(**orjson.loads(stored)).keys() for name, stored in rows}
+    return [found.get(_name(af)) for af in afs]
 
 
 def _name(af: str) -> str:

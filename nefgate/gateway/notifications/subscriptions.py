@@ -48,6 +48,10 @@ def get(db: Connection, subscription: str, *, lock: bool = False) -> Subscriptio
     return Subscription(subscription, register.get(db, subscription, lock=lock))
 
 
+def get_each(db: Connection, ids: list[str]) -> list[Subscription]:
+    return list(map(Subscription, ids, register.get_each(db, ids)))
+
+
 def update(db: Connection, callbacks: list[Callback], *, applied: bool) -> None:
     """Record an update. One that failed still outdates its callbacks, in favour of those in force."""
     record = get(db, callbacks[0].subscription, lock=True)
@@ -68,8 +72,10 @@ def move(db: Connection, subscription: str, url: str, new_url: str) -> None:
     register.change(db, subscription, moved=dict([*moved.items()][-MAX_MOVED:]))
 
 
-def keep_alive(db: Connection, record: Subscription) -> None:
+def needs_keeping_alive(resource: Resource) -> bool:
     """No backend can be asked about an entry without a path, so it lasts for as long as it is notified."""
-    resource, until = record.resource, time.time() + IDLE_SECONDS
-    if resource and resource.path is None and (resource.due or 0) < until - DAY:
-        register.change(db, resource.id, due=until)
+    return resource.path is None and (resource.due or 0) < time.time() + IDLE_SECONDS - DAY
+
+
+def keep_alive(db: Connection, subscription: str) -> None:
+    register.change(db, subscription, register.column.path.is_(None), due=time.time() + IDLE_SECONDS)

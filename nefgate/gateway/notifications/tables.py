@@ -1,16 +1,29 @@
 """What notifications keep in the state store. Times are seconds since the epoch."""
 
-from sqlalchemy import JSON, BigInteger, Boolean, Column, Double, Index, Integer, LargeBinary, Table, Text
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    Table,
+    Text,
+    text,
+)
 
 from nefgate.gateway.state.store import metadata
 
 _SERIAL = BigInteger().with_variant(Integer, "sqlite")
+_DOWN = text("receiver IS NOT NULL")
 
 lanes = Table(
     "notification_lanes",
     metadata,
     Column("subscription", Text, primary_key=True),
-    Column("af", Text, nullable=False, index=True),
+    Column("af", Text, nullable=False),
     Column("depth", Integer, nullable=False),
     Column("holder", Text),
     # When it may next be claimed: the end of a backoff, or of its holder's lease.
@@ -18,6 +31,21 @@ lanes = Table(
     # Until `socket_until`, only a worker that has this WebSocket open may claim it.
     Column("socket", Text),
     Column("socket_until", Double),
+    # The receiver that its last attempt found down. While the lane is parked, `retry_at` is the end of its
+    # own backoff, and `due` is later; see `receivers`.
+    Column("receiver", Text),
+    Column("retry_at", Double),
+    Index("ix_notification_lanes_af", "af", "due"),
+    Index(
+        "ix_notification_lanes_receiver", "receiver", "retry_at", sqlite_where=_DOWN, postgresql_where=_DOWN
+    ),
+)
+
+depths = Table(
+    "notification_depths",
+    metadata,
+    Column("af", Text, primary_key=True),
+    Column("depth", Integer, nullable=False),
 )
 
 queued = Table(

@@ -14,7 +14,8 @@ from sqlalchemy import ColumnElement, Connection, Table, select
 from nefgate.common.problems import Problem
 from nefgate.gateway.notifications import given_up, subscriptions
 from nefgate.gateway.notifications.callbacks import Callback
-from nefgate.gateway.notifications.queue import Queue, QueueFull
+from nefgate.gateway.notifications.depths import QueueFull
+from nefgate.gateway.notifications.queue import Queue
 from nefgate.gateway.notifications.screen import Screen
 from nefgate.gateway.notifications.subscriptions import Subscription
 from nefgate.gateway.notifications.tables import given_up as given_up_table
@@ -73,12 +74,13 @@ class Undelivered:
 
     def _queue_again(self, af: str, batch: list[Failed], db: Connection) -> tuple[int, bool]:
         done, full = 0, False
+        # Before anything is added, which ends by locking the AF's depth: that lock must come last.
+        for lane in sorted({failed.callback.subscription for failed in batch}):
+            self._queue.end_backoff(db, lane)
         if ids := [failed.id for failed in batch if failed.given_up]:
             done, full = given_up.retry(
                 db, self._queue, given_up.Selection(af, ids), given_up.last_position(db)
             )
-        for lane in sorted({failed.callback.subscription for failed in batch}):
-            self._queue.end_backoff(db, lane)
         return done + len(batch) - len(ids), full
 
     async def _may_see(self, row: "_Row") -> bool:

@@ -5,7 +5,7 @@ from functools import partial
 from sqlalchemy import Connection
 
 from nefgate.common.background import Background
-from nefgate.gateway.notifications import answers, given_up, metrics, queue
+from nefgate.gateway.notifications import answers, depths, given_up, metrics, queue
 from nefgate.gateway.notifications.settings import NotificationSettings
 from nefgate.gateway.state.store import Store
 
@@ -41,3 +41,4 @@ class Upkeep:
         """In short transactions, so that nobody waits long for SQLite's one writer."""
         await self._store.run(partial(given_up.sweep, settings=self._settings))
         await self._store.run(partial(answers.sweep, wait=self._settings.answer_wait))
+        await self._store.run(depths.sweep)

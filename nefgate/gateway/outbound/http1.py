@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import asyncio
 import re
+import ssl
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from urllib.parse import urlsplit
 
@@ -26,6 +27,8 @@ from nefgate.gateway.outbound.settings import IDLE_SECONDS, MAX_IDLE_CONNECTIONS
 
 MAX_HEAD_BYTES = 64 * 1024
 MAX_ORIGINS = 256
+MAX_OPEN = 2048
+"""With more connections than this, to all origins, none is kept for later."""
 _URL = re.compile(r"(https?://([\w.:\[\]-]+))(/[!\"$-~]*)?", re.ASCII)
 _NAMES = re.compile(r"[a-z0-9!#$%&'*+.^_`|~-]*")
 _OURS = frozenset({"host", "content-length", "transfer-encoding", "connection", "upgrade", ""})
@@ -33,9 +36,12 @@ _DEFAULTS = {"accept": "*/*", "accept-encoding": "identity", "user-agent": USER_
 
 
 class Http1Client:
+    drops_long_bodies = False
+    """A reply over `max_reply_bytes` then comes without its body, and is no error."""
+
     def __init__(self, transport: Transport) -> None:
         self.settings = transport
-        self._tls = None
+        self._tls: ssl.SSLContext | None = None
         if transport.protocol == "http1":
             self._tls = configured_client_context(transport.ca, transport.cert, transport.key)
         self._idle: dict[str, list[Connection]] = {}
@@ -45,7 +51,9 @@ class Http1Client:
     async def request(
         self, method: str, url: str, headers: Mapping[str, str] | None = None, body: bytes | None = None
     ) -> Reply:
-        origin, message = _encode(method, url, headers or {}, body)
+        return await self._send(*encode(method, url, headers or {}, body))
+
+    async def _send(self, origin: str, message: bytes) -> Reply:
         await in_step()
         deadline = time.monotonic() + self.settings.timeout
         connection = self._reuse(origin) or await self._connect(origin)
@@ -54,7 +62,8 @@ class Http1Client:
         except BaseException:
             connection.close()
             raise
-        if connection.reusable and len(idle := self._idle.setdefault(origin, [])) < MAX_IDLE_CONNECTIONS:
+        is_wanted = connection.reusable and len(self._open) <= MAX_OPEN
+        if is_wanted and len(idle := self._idle.setdefault(origin, [])) < MAX_IDLE_CONNECTIONS:
             idle.append(connection)
         else:
             connection.close()
@@ -75,13 +84,8 @@ class Http1Client:
         habit = self._habits.get(origin) or IdleHabit()
         self._habits.put(origin, habit)
         try:
-            parts = urlsplit(origin)
-            tls = (self._tls or True) if parts.scheme == "https" else None
-            host, port = parts.hostname or "", parts.port or (443 if tls else 80)
             async with asyncio.timeout(self.settings.connect_within):
-                _, connection = await asyncio.get_running_loop().create_connection(
-                    partial(Connection, self, origin, habit), host, port, ssl=tls
-                )
+                connection = await self._open_connection(origin, partial(Connection, self, origin, habit))
         except (OSError, ValueError) as error:
             reason = "connecting timed out" if isinstance(error, TimeoutError) else str(error)
             raise OutboundError("unreachable", reason) from None
@@ -89,6 +93,12 @@ class Http1Client:
             raise OutboundError("unreachable", "the server closed the connection at once")
         self._open.add(connection)
         return connection
+
+    async def _open_connection(self, origin: str, protocol: Callable[[], Connection]) -> Connection:
+        parts = urlsplit(origin)
+        tls = (self._tls or True) if parts.scheme == "https" else None
+        host, port = parts.hostname or "", parts.port or (443 if tls else 80)
+        return (await asyncio.get_running_loop().create_connection(protocol, host, port, ssl=tls))[1]
 
     def forget(self, connection: Connection, origin: str) -> None:
         self._open.discard(connection)
@@ -103,7 +113,7 @@ class Http1Client:
             connection.close()
 
 
-def _encode(method: str, url: str, headers: Mapping[str, str], body: bytes | None) -> tuple[str, bytes]:
+def encode(method: str, url: str, headers: Mapping[str, str], body: bytes | None) -> tuple[str, bytes]:
     """No text in a URL or header can end its line, or change where the request ends."""
     fields = _DEFAULTS | {name.lower(): value for name, value in headers.items()}
     parts, values = _URL.fullmatch(url), "".join(fields.values()).replace("\t", " ")
@@ -212,6 +222,9 @@ class Connection(asyncio.Protocol):
     def on_body(self, chunk: bytes) -> None:
         self._body += chunk
         if len(self._body) > (limit := self._client.settings.max_reply_bytes):
+            if self._client.drops_long_bodies:
+                self._body.clear()
+                self.on_message_complete()
             self.close(ReplyTooLarge(limit))
 
     def on_message_complete(self) -> None:

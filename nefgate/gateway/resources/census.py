@@ -30,7 +30,7 @@ ROUND_SECONDS = 60
 """Between rounds while nothing is reloaded. An AF's `expires` and a UDM's answers change by themselves."""
 LEASE_SECONDS = 5
 PAGE = 100
-REST = 4
+REST = 9
 """After each page it rests this many times as long as the page took, to leave the worker to requests."""
 
 FROZEN = Gauge(
@@ -79,16 +79,16 @@ class Census:
 
     async def _go_through(self) -> bool:
         """False if another worker is at it."""
-        after, renew_at = "", 0.0
+        after, renew_at, started = "", 0.0, time.monotonic()
         while page := await self._store.read(partial(_live_page, after)):
-            started = time.monotonic()
-            if started >= renew_at:
+            if (now := time.monotonic()) >= renew_at:
                 if not await self._store.claim("resources/census", LEASE_SECONDS):
                     return False
-                renew_at = started + LEASE_SECONDS / 3
+                renew_at = now + LEASE_SECONDS / 3
             await self._judge_page(page)
             after = page[-1].id
             await asyncio.sleep(min(REST * (time.monotonic() - started), 1))
+            started = time.monotonic()
         if renew_at:
             await self._store.release("resources/census")
         return True

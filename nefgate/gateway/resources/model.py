@@ -39,8 +39,9 @@ ACTIVE = (State.LIVE, State.GONE)
 
 
 def new_id() -> str:
-    """It starts with the time, which `age_of` reads."""
-    return f"{int(time.time()):x}.{secrets.token_urlsafe(9)}"
+    """It starts with the time, which `age_of` reads. Ids made together share a page of the index."""
+    seconds, milliseconds = divmod(time.time_ns() // 1_000_000, 1000)
+    return f"{seconds:x}.{milliseconds:03x}{secrets.token_urlsafe(9)}"
 
 
 def age_of(resource_id: str) -> float | None:

@@ -19,7 +19,6 @@ from nefgate.gateway.resources.asking import Asker
 from nefgate.gateway.resources.judge import is_listed
 from nefgate.gateway.resources.model import IDLE_SECONDS, KEEP_SECONDS, Resource, State
 from nefgate.gateway.resources.paths import canonical, key_of, levels
-from nefgate.gateway.resources.register import column
 from nefgate.gateway.state.store import Store, StoreError
 
 events = Events(__name__)
@@ -104,12 +103,15 @@ class Recording:
         self, entry: Resource, document: bytes, reservation: str | None, *, exclusive: bool
     ) -> bool:
         """False if another AF holds the same id."""
+        if not exclusive:
+            new: register.New = (entry, document)
+            return await self._store.run_together(self._write_all, (new, reservation))
 
         def work(db: Connection) -> bool:
             if reservation:
-                register.forget(db, column.id == reservation)
+                register.forget_ids(db, [reservation])
             rivals = []
-            for other in register.at(db, [entry.key or ""]) if exclusive else ():
+            for other in register.at(db, [entry.key or ""]):
                 if other.state is State.GONE:
                     register.end(db, register.within(other.af, other.key or ""))
                 elif other.af != entry.af or other.state is State.CONTESTED:
@@ -127,6 +129,11 @@ class Recording:
                 entry.af,
             )
         return uncontested
+
+    def _write_all(self, db: Connection, creates: list[tuple[register.New, str | None]]) -> list[bool]:
+        register.forget_ids(db, [reservation for _, reservation in creates if reservation])
+        register.replace_each(db, self._store, [new for new, _ in creates])
+        return [True] * len(creates)
 
     async def _undo(self, exchange: Exchange, path: str) -> bool:
         if not self._asker.can_ask("DELETE", path):

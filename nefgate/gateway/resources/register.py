@@ -4,36 +4,75 @@ import time
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, and_, bindparam, delete, func, or_, select
+import orjson
+from sqlalchemy import ColumnElement, Connection, and_, delete, func, or_, select, text
 
 from nefgate.gateway.resources.facts import Facts
 from nefgate.gateway.resources.model import ACTIVE, CHECK_SECONDS, IDLE_SECONDS, KEEP_SECONDS, Resource, State
 from nefgate.gateway.resources.tables import resources
+from nefgate.gateway.state.statements import Statement, Type, json_text, keys
 from nefgate.gateway.state.store import Store
 
 column = resources.c
-_ENTRIES = select(*(column[name] for name in Resource.__slots__))
-_BY_ID = _ENTRIES.where(column.id == bindparam("id"))
-_BY_KEYS = _ENTRIES.where(column.key.in_(bindparam("keys", expanding=True)))
-_KEYS_AT_ONCE = 900  # older SQLite takes at most 999 parameters
+
+_TYPES: dict[str, Type] = {
+    **dict.fromkeys(("id", "af", "api", "state", "path", "key"), "text"),
+    **dict.fromkeys(("listed", "counted"), "bool"),
+    **dict.fromkeys(("facts", "pending", "callbacks", "moved"), "json"),
+    **dict.fromkeys(("created", "due", "frozen_since"), "float8"),
+    **dict.fromkeys(("attempts", "version"), "int8"),
+}
+"""In the order of `Resource`'s fields."""
+_READ = ", ".join(f"CAST({name} AS TEXT)" if kind == "json" else name for name, kind in _TYPES.items())
+_ENTRIES = select(text(_READ)).select_from(resources)
+_BY_IDS = Statement(f"SELECT {_READ} FROM resources WHERE id {{keys}}", key="text")
+_LOCKED = Statement(f"SELECT {_READ} FROM resources WHERE id {{keys}} {{lock}}", key="text")
+_BY_KEYS = Statement(f"SELECT {_READ} FROM resources WHERE key {{keys}}", key="text")
+_ADD = Statement(
+    f"INSERT INTO resources ({', '.join(_TYPES)}, document) SELECT * FROM {{rows}} WHERE true"
+    " ON CONFLICT DO NOTHING",
+    **_TYPES,
+    document="bytea",
+)
+_FORGET = Statement("DELETE FROM resources WHERE id {keys}", key="text")
+_ENDED = Statement("SELECT id FROM resources WHERE id {keys} AND state IN ('ending', 'ended')", key="text")
+
+New = tuple[Resource, bytes | None]
+"""An entry, and the body that policy judged."""
 
 
 def get(db: Connection, resource_id: str, *, lock: bool = False) -> Resource | None:
-    row = db.execute(_BY_ID.with_for_update() if lock else _BY_ID, {"id": resource_id}).first()
-    return _decode(row) if row else None
+    rows = (_LOCKED if lock else _BY_IDS).read(db, keys([resource_id]))
+    return _from_values(rows[0]) if rows else None
 
 
-def at(db: Connection, keys: Sequence[str]) -> list[Resource]:
+def get_each(db: Connection, ids: Sequence[str]) -> list[Resource | None]:
+    found = {row[0]: _from_values(row) for row in _BY_IDS.read(db, keys(set(ids)))}
+    return [found.get(resource_id) for resource_id in ids]
+
+
+def at(db: Connection, wanted: Sequence[str]) -> list[Resource]:
     """The entries of every AF that have one of these keys."""
+    return [_from_values(row) for row in _BY_KEYS.read(db, keys(dict.fromkeys(wanted)))]
+
+
+def at_each(db: Connection, requests: list[Sequence[str]]) -> list[list[Resource]]:
+    """`at` for several requests. Each gets entries of its own, which it may change."""
+    found: dict[str, list[Any]] = {}
+    for row in _BY_KEYS.read(db, keys({key for wanted in requests for key in wanted})):
+        found.setdefault(row.key, []).append(row)
     return [
-        _decode(row)
-        for start in range(0, len(keys), _KEYS_AT_ONCE)
-        for row in db.execute(_BY_KEYS, {"keys": keys[start : start + _KEYS_AT_ONCE]})
+        [_from_values(row) for key in dict.fromkeys(wanted) for row in found.get(key, ())]
+        for wanted in requests
     ]
 
 
+def ended_among(db: Connection, ids: Collection[str]) -> set[str]:
+    return {resource_id for (resource_id,) in _ENDED.read(db, keys(ids))}
+
+
 def where(db: Connection, *conditions: ColumnElement[bool], order: Any, limit: int) -> list[Resource]:
-    return [_decode(row) for row in db.execute(_ENTRIES.where(*conditions).order_by(order).limit(limit))]
+    return [_from_values(row) for row in db.execute(_ENTRIES.where(*conditions).order_by(order).limit(limit))]
 
 
 def page(
@@ -50,9 +89,21 @@ def document_of(db: Connection, resource_id: str) -> bytes | None:
 
 def add(db: Connection, store: Store, resource: Resource, document: bytes | None = None) -> bool:
     """False, and nothing written, if the id or the AF's key is taken."""
-    row = _encode({name: getattr(resource, name) for name in Resource.__slots__}) | {"document": document}
-    insert = store.insert(resources).on_conflict_do_nothing().execution_options(preserve_rowcount=True)
-    return bool(db.execute(insert, row).rowcount)
+    return bool(add_new(db, [(resource, document)]))
+
+
+def add_new(db: Connection, entries: Sequence[New]) -> int:
+    """Returns how many were added. One whose id or key is taken is left out."""
+    return _ADD.write(db, [(*_to_values(resource), document) for resource, document in entries])
+
+
+def replace_each(db: Connection, store: Store, entries: Sequence[New]) -> None:
+    if add_new(db, entries) == len(entries):
+        return
+    stored = get_each(db, [resource.id for resource, _ in entries])
+    for (resource, document), found in zip(entries, stored, strict=True):
+        if found is None or (found.key, found.created) != (resource.key, resource.created):
+            replace(db, store, resource, document)
 
 
 def replace(db: Connection, store: Store, resource: Resource, document: bytes | None) -> None:
@@ -103,6 +154,10 @@ def forget(db: Connection, *conditions: ColumnElement[bool]) -> None:
     db.execute(delete(resources).where(*conditions))
 
 
+def forget_ids(db: Connection, ids: Collection[str]) -> None:
+    _FORGET.write(db, keys(ids))
+
+
 def begin_ending(db: Connection, *conditions: ColumnElement[bool]) -> int:
     """Hide these from their AFs at once, and have `upkeep` delete them at their backends. Says how many."""
     chosen = resources.update().where(column.state.in_(ACTIVE), *conditions)
@@ -142,9 +197,33 @@ def _encode(values: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _decode(row: Row[Any]) -> Resource:
-    resource = Resource(**row._asdict())
-    resource.state = State(row.state)
-    resource.facts = Facts.from_json(row.facts) if row.facts else None
-    resource.pending = [Facts.from_json(stored) for stored in row.pending]
-    return resource
+def _to_values(entry: Resource) -> tuple[Any, ...]:
+    return (
+        *(
+            entry.id,
+            entry.af,
+            entry.api,
+            entry.state.value,
+            entry.path,
+            entry.key,
+            entry.listed,
+            entry.counted,
+        ),
+        json_text(entry.facts.to_json()) if entry.facts else None,
+        json_text([facts.to_json() for facts in entry.pending]),
+        json_text(entry.callbacks),
+        json_text(entry.moved),
+        *(entry.created, entry.due, entry.frozen_since, entry.attempts, entry.version),
+    )
+
+
+def _from_values(row: Sequence[Any]) -> Resource:
+    resource_id, af, api, state, path, key, listed, counted, facts, pending, callbacks, moved, *rest = row
+    return Resource(
+        *(resource_id, af, api, State(state), path, key, bool(listed), bool(counted)),
+        Facts.from_json(orjson.loads(facts)) if facts else None,
+        [Facts.from_json(stored) for stored in orjson.loads(pending)],
+        orjson.loads(callbacks),
+        orjson.loads(moved),
+        *rest,
+    )

@@ -7,6 +7,7 @@ from nefgate.gateway.state.store import metadata
 # Keys are compared byte by byte, so that everything beneath a resource is one range of the index.
 _KEY = Text().with_variant(Text(collation="C"), "postgresql")
 _FROZEN = text("frozen_since IS NOT NULL")
+_KEYLESS = text("key IS NULL")
 
 resources = Table(
     "resources",
@@ -31,7 +32,8 @@ resources = Table(
     # The body as policy judged it. A patch is applied to it, to see what the resource would become.
     Column("document", LargeBinary),
     Index("resources_by_key", "key", "af", unique=True),
-    Index("resources_by_af", "af", "api"),
+    Index("resources_by_af", "af", "state", "api", "counted"),
+    Index("resources_keyless", "state", "due", sqlite_where=_KEYLESS, postgresql_where=_KEYLESS),
     Index("resources_by_due", "due"),
     Index("resources_frozen", "af", sqlite_where=_FROZEN, postgresql_where=_FROZEN),
 )

@@ -33,6 +33,8 @@ RETRY_SECONDS = 60
 MAX_BACKOFF_SECONDS = 300
 QUICK_CHECK_SECONDS = 2
 FORGOTTEN_AT_ONCE = 900
+TRIMMED_AT_ONCE = 20_000
+"""For each count of the entries without a resource, which reads an index of those alone."""
 
 ENDINGS = Counter(
     "nefgate_resource_endings_total",
@@ -49,7 +51,7 @@ _ONLY_WAITING = column.state.in_((State.GONE, State.ENDED, State.RESERVED)) | (
 class Upkeep:
     def __init__(self, store: Store, catalogue: Catalogue, asker: Asker, adoption: Adoption) -> None:
         self._store = store
-        self._catalogue = catalogue
+        self.catalogue = catalogue
         self._asker = asker
         self._adoption = adoption
 
@@ -72,10 +74,13 @@ class Upkeep:
             without_resource = column.key.is_(None) & column.state.in_((State.LIVE, State.ENDED))
             excess = (db.scalar(select(func.count()).where(without_resource)) or 0) - limit
             first_to_go = select(column.id).where(without_resource).order_by(column.state, column.due)
-            return list(db.scalars(first_to_go.limit(min(excess, FORGOTTEN_AT_ONCE)))) if excess > 0 else []
+            return list(db.scalars(first_to_go.limit(min(excess, TRIMMED_AT_ONCE)))) if excess > 0 else []
 
         while ids := await self._store.read(surplus):
-            await self._store.run(lambda db: register.forget(db, column.id.in_(ids)))
+            for start in range(0, len(ids), FORGOTTEN_AT_ONCE):
+                await self._store.run(
+                    partial(register.forget_ids, ids=ids[start : start + FORGOTTEN_AT_ONCE])
+                )
 
     async def look_for_ended(self, af: str, apis: Collection[str]) -> bool:
         """An AF is at its limit. Ask about those of its resources that were checked longest ago."""
@@ -119,7 +124,7 @@ class Upkeep:
         return None
 
     async def reading(self, path: str, reply: Reply) -> Reading:
-        operation, _ = self._catalogue.resolve("GET", path)
+        operation, _ = self.catalogue.resolve("GET", path)
         creator = next((level.creator for level in levels(operation, path) if level.path == path), None)
         return await self._adoption.read(creator or operation, reply.document)
 

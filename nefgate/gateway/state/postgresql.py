@@ -29,6 +29,8 @@ def postgresql_engine(secret: SecretStr, timeout: float, pool_size: int) -> Engi
         "statement_timeout": str(milliseconds),
         # A node that freezes in a transaction loses its locks before those who wait for them give up.
         "idle_in_transaction_session_timeout": str(milliseconds * 2 // 3),
+        # The queue's tables swing between empty and large, and a plan kept from one is bad for the other.
+        "plan_cache_mode": "force_custom_plan",
         **wanted,
     }
     try:

@@ -16,7 +16,7 @@ from nefgate.gateway.state.settings import LIMITS_FOLDER
 
 log = logging.getLogger(__name__)
 
-VERSIONS = ("0001", "0002", "0003", "0004", "0005")
+VERSIONS = ("0001", "0002", "0003", "0004", "0005", "0006")
 """Oldest first. Listed here so that a start with nothing to migrate need not import Alembic."""
 MIGRATION_SECONDS = 600
 _UPGRADE = "Upgrade nefgate, or restore a backup. Nothing was changed."

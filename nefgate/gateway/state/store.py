@@ -5,8 +5,9 @@ import logging
 import os
 import secrets
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,11 +21,14 @@ from nefgate.common.retries import Retries
 from nefgate.gateway.service import StartError
 from nefgate.gateway.state.engines import POOL_SIZE, make_engine
 from nefgate.gateway.state.settings import StateSettings
-from nefgate.gateway.state.threads import Threads, UnansweredError
+from nefgate.gateway.state.threads import Threads, UnansweredError, Work
+from nefgate.gateway.state.transactions import carry_out
 
 log = logging.getLogger(__name__)
 events = Events(__name__)
 T = TypeVar("T")
+Item = TypeVar("Item")
+Together = Callable[[Connection, list[Item]], Sequence[T | Exception]]
 
 LOCK_SECONDS = 5.0
 
@@ -89,13 +93,14 @@ class Store:
         self.healthy = True
         self.retries = Retries()
         """For a write that must still be made although the store has just failed."""
-        self._timeout = settings.timeout
         self._directory = settings.directory
         self._insert = import_module(f"sqlalchemy.dialects.{self.engine.dialect.name}").insert
+        write = partial(carry_out, self.engine.begin)
+        read = partial(carry_out, self.engine.execution_options(reading=True).connect)
         # SQLite has one writer at a time, and queueing here is fairer than its busy wait.
-        self._writers = Threads("store-write", POOL_SIZE // 2 if self.postgresql else 1, settings.timeout)
-        self._readers = Threads("store-read", POOL_SIZE // 2, settings.timeout)
-        self._reading = self.engine.execution_options(reading=True)
+        writers = POOL_SIZE // 2 if self.postgresql else 1
+        self._writers = Threads("store-write", writers, settings.timeout, write, mixed=not self.postgresql)
+        self._readers = Threads("store-read", POOL_SIZE // 2, settings.timeout, read)
         self._holder = f"{os.getpid()}-{secrets.token_hex(8)}"
 
     async def open(self, *, create: bool = True) -> None:
@@ -130,32 +135,35 @@ class Store:
         self.engine.dispose()
 
     async def run(self, work: Callable[[Connection], T]) -> T:
-        """Run `work` on a thread, in a transaction that is durable when this returns."""
-        deadline = time.monotonic() + self._timeout
-
-        def transact() -> T:
-            with self.engine.begin() as connection:
-                result = work(connection)
-                if time.monotonic() > deadline:  # its caller has moved on, and may have written since
-                    raise UnansweredError("it did not answer in time")
-                return result
-
-        return await self._submit(self._writers, transact)
+        """Run `work` on a thread, once. Its writes are durable when this returns, or undone if it raises."""
+        result: T = await self._submit(self._writers, lambda db, _: [work(db)], None)
+        return result
 
     async def read(self, work: Callable[[Connection], T]) -> T:
-        def query() -> T:
-            with self._reading.connect() as connection:
-                return work(connection)
+        result: T = await self._submit(self._readers, lambda db, _: [work(db)], None)
+        return result
 
-        return await self._submit(self._readers, query)
+    async def run_together(self, work: Together[Item, T], item: Item) -> T:
+        """For a busy path: one call of `work` serves every caller that waits with that same function.
+
+        It returns an outcome for each item, and an exception among them is raised to that caller alone. If
+        it raises, it is rolled back and called again for each item, so it must change only the store.
+        """
+        result: T = await self._submit(self._writers, work, item)
+        return result
+
+    async def read_together(self, work: Together[Item, T], item: Item) -> T:
+        """The read begins after this call, so it sees every write that had been answered by then."""
+        result: T = await self._submit(self._readers, work, item)
+        return result
 
     def insert(self, table: Table) -> Any:
         """An INSERT that has `on_conflict_do_update` and `on_conflict_do_nothing`."""
         return self._insert(table)
 
-    async def _submit(self, threads: Threads, job: Callable[[], T]) -> T:
+    async def _submit(self, threads: Threads, work: Work, item: Any) -> Any:
         try:
-            result = await threads.run(job)
+            result = await threads.submit(work, item)
         except UnansweredError as error:
             raise self._failed(str(error)) from None
         except exc.TimeoutError:

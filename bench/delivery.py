@@ -1,0 +1,178 @@
+"""The paths that write to the state store: notifications from intake to delivery, and creates.
+
+Each case has a gateway and a store of its own, on one core. All traffic stays on loopback.
+"""
+
+import argparse
+import json
+import os
+import signal
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from statistics import median
+from typing import Any
+from urllib.parse import urlsplit
+
+from bench import peers
+from bench.load import Target, request, run_wrk, save_requests
+from bench.processes import LOAD_CORES, cpu_seconds, on_proxy_core
+from tests.harness import GPSI, TI, Gateway, Upstream, eventually, free_port, influence
+from tests.harness.postgres import Postgres
+
+SUBSCRIPTIONS = 200
+DEAD_SUBSCRIPTIONS = 2000
+GRANT = {"allow": [{"apis": ["*"]}], "ues": ["msisdn-4917*"], "callbacks": ["http://127.0.0.1:*/"]}
+POLICY = {"afs": {"video-co": {"invokers": ["INV42"], **GRANT, "limits": [{"rate": "1000000/second"}]}}}
+EVENT = json.dumps(
+    {"subscribedEvent": "UP_PATH_CHANGE", "dnaiChgType": "LATE", "targetDnai": "edge-b", "gpsi": GPSI}
+)
+
+
+@dataclass(frozen=True)
+class Figures:
+    rate: float
+    cpu_us: float
+    errors: int
+
+
+class Bench:
+    def __init__(self, stack: ExitStack, folder: Path, seconds: int, rounds: int, rate: float) -> None:
+        self._stack, self._folder = stack, folder
+        self._seconds, self._rounds, self._rate = seconds, rounds, rate
+        self._keys = Gateway(folder)  # never started: it makes the certificate and the issuer's key
+        self._nginx_port = free_port()
+        stack.enter_context(peers.upstream(folder, self._nginx_port, free_port()))
+        self._nginx = f"http://127.0.0.1:{self._nginx_port}"
+        self.cases: dict[str, Callable[[str], list[Figures]]] = {"haproxy": self._haproxy}
+        for store in ("sqlite", "postgresql"):
+            self.cases |= {
+                f"notification-{store}": self._notification,
+                f"create-{store}": self._create,
+                f"callback-{store}": partial(self._create, notificationDestination=self._nginx),
+                f"dead-{store}": self._dead_receiver,
+            }
+
+    @cached_property
+    def _postgres(self) -> Postgres:
+        return self._stack.enter_context(Postgres())
+
+    @contextmanager
+    def _gateway(self, name: str, **config: Any) -> Iterator[Gateway]:
+        state = {"url": self._postgres.database()} if name.endswith("postgresql") else None
+        gateway = Gateway(
+            self._folder / name, policy=POLICY, audit={"file": "audit.jsonl"}, state=state, **config
+        )
+        try:
+            with on_proxy_core():
+                gateway.start(wait=False)
+            gateway.wait_until_ready()
+            yield gateway
+        finally:
+            gateway.close()
+
+    def _creates(self, name: str, **members: object) -> Path:
+        text = request(self._keys.token("INV42", [TI]), "video-co", GPSI, **members)
+        return save_requests(self._folder / f"{name}.requests", [text])
+
+    def _requests(self, target: Target) -> list[Figures]:
+        run_wrk(target, 1)  # warm up
+        runs = [run_wrk(target, self._seconds, self._rate) for _ in range(self._rounds)]
+        return [Figures(run.rate, run.cpu_us, run.errors) for run in runs]
+
+    def _haproxy(self, name: str) -> list[Figures]:
+        with ExitStack() as stack:
+            port = free_port()
+            with on_proxy_core():
+                pid = stack.enter_context(peers.haproxy(self._folder, port, self._nginx_port))
+            return self._requests(Target(port, pid, self._creates(name)))
+
+    def _create(self, name: str, **members: object) -> list[Figures]:
+        nef = {"type": "http", "url": self._nginx, "identifiers": "internal"}
+        with self._gateway(name, backends={"nef": nef}) as gateway:
+            return self._requests(Target(gateway.port, gateway.process.pid, self._creates(name, **members)))
+
+    def _subscribe(self, gateway: Gateway, count: int, receiver: str) -> Target:
+        """What posts a notification for each subscription in turn. A mock backend learns their URLs."""
+        client, texts = gateway.client(token=gateway.token("INV42", [TI])), []
+        backend: Upstream = gateway.upstream
+        for number in range(count):
+            body = influence(notificationDestination=f"{receiver}/hooks/{number}")
+            client.post(f"/{TI}/v1/video-co/subscriptions", json=body).raise_for_status()
+            url = urlsplit(backend.last.json["notificationDestination"])
+            head = f"POST {url.path} HTTP/1.1\r\nHost: {url.netloc}\r\nContent-Type: application/json\r\n"
+            texts.append(f"{head}Content-Length: {len(EVENT)}\r\n\r\n{EVENT}")
+        requests = save_requests(gateway.directory / "notifications.requests", texts)
+        return Target(url.port, gateway.process.pid, requests, 204, "http")
+
+    def _notification(self, name: str) -> list[Figures]:
+        """A run ends when the last notification has been delivered."""
+        with self._gateway(name, notifications={"max_queued_per_af": 1_000_000}) as gateway:
+            target = self._subscribe(gateway, SUBSCRIPTIONS, self._nginx)
+            count = partial(gateway.metric, "nefgate_notifications_total")
+
+            def run(seconds: int) -> Figures:
+                before, cpu, began = count(outcome="delivered"), cpu_seconds(target.pid), time.monotonic()
+                errors = run_wrk(target, seconds, self._rate).errors
+                while count(outcome="delivered") + count(outcome="given_up") < count(outcome="accepted"):
+                    time.sleep(0.2)
+                spent, took = cpu_seconds(target.pid) - cpu, time.monotonic() - began
+                delivered = count(outcome="delivered") - before
+                return Figures(
+                    delivered / took, 1e6 * spent / delivered, errors + int(count(outcome="given_up"))
+                )
+
+            run(1)  # warm up
+            return [run(self._seconds) for _ in range(self._rounds)]
+
+    def _dead_receiver(self, name: str) -> list[Figures]:
+        """Attempts a second, and CPU for each second, once every wait has grown to its longest."""
+        settings = {"first_backoff": 30, "max_queued_per_af": 2 * DEAD_SUBSCRIPTIONS}
+        with self._gateway(name, notifications=settings) as gateway:
+            target = self._subscribe(gateway, DEAD_SUBSCRIPTIONS, f"http://127.0.0.1:{free_port()}")
+            count = partial(gateway.metric, "nefgate_notifications_total")
+            while count(outcome="accepted") < 1.1 * DEAD_SUBSCRIPTIONS:
+                run_wrk(target, 2)
+            eventually(lambda: count(outcome="retried") >= count(outcome="accepted") / 2, timeout=300)
+            before, cpu, seconds = count(outcome="retried"), cpu_seconds(target.pid), 60
+            time.sleep(seconds)
+            spent = cpu_seconds(target.pid) - cpu
+            return [Figures((count(outcome="retried") - before) / seconds, 1e6 * spent / seconds, 0)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench.delivery", description=__doc__)
+    parser.add_argument("only", nargs="*", help="run just these cases")
+    parser.add_argument("--seconds", type=int, default=5, help="length of one run")
+    parser.add_argument("--rounds", type=int, default=3, help="runs of each case")
+    parser.add_argument("--rate", type=float, default=0, help="requests a second to offer; 0 is all it takes")
+    options = parser.parse_args()
+    os.sched_setaffinity(0, LOAD_CORES)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # unwinding stops the servers
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        bench = Bench(stack, folder, options.seconds, options.rounds, options.rate)
+        if unknown := set(options.only) - bench.cases.keys():
+            sys.exit(f"No case is named {', '.join(unknown)}. There are: {', '.join(bench.cases)}")
+        print("| Case | Each second | CPU µs | Rate / HAProxy's | HAProxy's CPU / ours | Errors |")
+        print("|---" * 6 + "|")
+        haproxy = None
+        for name in options.only or bench.cases:
+            runs = bench.cases[name](name)
+            rate, cpu = median(run.rate for run in runs), median(run.cpu_us for run in runs)
+            if name.startswith("dead"):
+                print(f"| {name} | {rate:.1f} attempts | {cpu / 1e6:.1%} of a core | | | |", flush=True)
+                continue
+            haproxy = (rate, cpu) if name == "haproxy" else haproxy
+            ratios = f"{rate / haproxy[0]:.2f} | {haproxy[1] / cpu:.2f}" if haproxy else " | "
+            errors = sum(run.errors for run in runs)
+            print(f"| {name} | {rate:,.0f} | {cpu:.0f} | {ratios} | {errors} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
