@@ -22,7 +22,7 @@ from urllib.parse import urlsplit
 from bench import peers
 from bench.load import Target, request, run_wrk, save_requests
 from bench.processes import LOAD_CORES, cpu_seconds, on_proxy_core
-from tests.harness import GPSI, TI, Gateway, Upstream, eventually, free_port, influence
+from tests.harness import GPSI, TI, Gateway, eventually, free_port, influence
 from tests.harness.postgres import Postgres
 
 SUBSCRIPTIONS = 200
@@ -97,14 +97,19 @@ class Bench:
         with self._gateway(name, backends={"nef": nef}) as gateway:
             return self._requests(Target(gateway.port, gateway.process.pid, self._creates(name, **members)))
 
-    def _subscribe(self, gateway: Gateway, count: int, receiver: str) -> Target:
-        """What posts a notification for each subscription in turn. A mock backend learns their URLs."""
-        client, texts = gateway.client(token=gateway.token("INV42", [TI])), []
-        backend: Upstream = gateway.upstream
+    def _subscribe(self, gateway: Gateway, count: int, receiver: str) -> list[str]:
+        """The callback URLs, as the gateway's mock backend learns them."""
+        client, urls = gateway.client(token=gateway.token("INV42", [TI])), []
         for number in range(count):
             body = influence(notificationDestination=f"{receiver}/hooks/{number}")
             client.post(f"/{TI}/v1/video-co/subscriptions", json=body).raise_for_status()
-            url = urlsplit(backend.last.json["notificationDestination"])
+            urls.append(gateway.upstream.last.json["notificationDestination"])
+        return urls
+
+    def _notifier(self, gateway: Gateway) -> Target:
+        """It posts a notification for each subscription in turn."""
+        texts = []
+        for url in map(urlsplit, self._subscribe(gateway, SUBSCRIPTIONS, self._nginx)):
             head = f"POST {url.path} HTTP/1.1\r\nHost: {url.netloc}\r\nContent-Type: application/json\r\n"
             texts.append(f"{head}Content-Length: {len(EVENT)}\r\n\r\n{EVENT}")
         requests = save_requests(gateway.directory / "notifications.requests", texts)
@@ -113,7 +118,7 @@ class Bench:
     def _notification(self, name: str) -> list[Figures]:
         """A run ends when the last notification has been delivered."""
         with self._gateway(name, notifications={"max_queued_per_af": 1_000_000}) as gateway:
-            target = self._subscribe(gateway, SUBSCRIPTIONS, self._nginx)
+            target = self._notifier(gateway)
             count = partial(gateway.metric, "nefgate_notifications_total")
 
             def run(seconds: int) -> Figures:
@@ -131,17 +136,19 @@ class Bench:
             return [run(self._seconds) for _ in range(self._rounds)]
 
     def _dead_receiver(self, name: str) -> list[Figures]:
-        """Attempts a second, and CPU for each second, once every wait has grown to its longest."""
-        settings = {"first_backoff": 30, "max_queued_per_af": 2 * DEAD_SUBSCRIPTIONS}
-        with self._gateway(name, notifications=settings) as gateway:
-            target = self._subscribe(gateway, DEAD_SUBSCRIPTIONS, f"http://127.0.0.1:{free_port()}")
-            count = partial(gateway.metric, "nefgate_notifications_total")
-            while count(outcome="accepted") < 1.1 * DEAD_SUBSCRIPTIONS:
-                run_wrk(target, 2)
-            eventually(lambda: count(outcome="retried") >= count(outcome="accepted") / 2, timeout=300)
-            before, cpu, seconds = count(outcome="retried"), cpu_seconds(target.pid), 60
+        """Attempts and CPU for each second.
+
+        `max_backoff` is a tenth of its default, so that a minute shows the attempts of ten.
+        """
+        with self._gateway(name, notifications={"first_backoff": 3, "max_backoff": 3}) as gateway:
+            nobody, network = f"http://127.0.0.1:{free_port()}", gateway.client(None)
+            for url in self._subscribe(gateway, DEAD_SUBSCRIPTIONS, nobody):
+                network.post(url, json=json.loads(EVENT)).raise_for_status()
+            count, pid = partial(gateway.metric, "nefgate_notifications_total"), gateway.process.pid
+            eventually(lambda: count(outcome="retried") >= DEAD_SUBSCRIPTIONS, timeout=300)
+            before, cpu, seconds = count(outcome="retried"), cpu_seconds(pid), 60
             time.sleep(seconds)
-            spent = cpu_seconds(target.pid) - cpu
+            spent = cpu_seconds(pid) - cpu
             return [Figures((count(outcome="retried") - before) / seconds, 1e6 * spent / seconds, 0)]
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
@@ -36,8 +37,12 @@ class Url(NamedTuple):
 
 
 def read_url(text: Any, *, pattern: bool = False) -> Url | None:
-    found = _URL.fullmatch(text) if isinstance(text, str) and len(text) <= _LONGEST else None
-    if not found:
+    return _read_url(text, pattern) if isinstance(text, str) and len(text) <= _LONGEST else None
+
+
+@lru_cache(maxsize=1024)  # a notification's destination is judged several times on its way
+def _read_url(text: str, pattern: bool) -> Url | None:
+    if not (found := _URL.fullmatch(text)):
         return None
     scheme, host, port = found["scheme"].lower(), found["host"].lower(), found["port"]
     if not pattern and ("*" in host or port == "*"):
