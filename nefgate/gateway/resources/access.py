@@ -74,7 +74,7 @@ class Access:
         change, path = Change(), canonical(exchange.backend_path)
         on_path = levels(exchange.operation, path)
         keys = [level.key for level in on_path]
-        entries = await self._store.read(lambda db: register.at(db, keys)) if keys else []
+        entries = await self._store.read_together(register.at_each, keys) if keys else []
         for level in on_path:
             is_last = level.path == path
             holders = Holders.among((entry for entry in entries if entry.key == level.key), exchange.af.id)

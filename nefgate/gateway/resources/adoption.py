@@ -145,7 +145,7 @@ class Adoption:
 
     def _save(self, db: Connection, resource: Resource, reading: Reading) -> Resource:
         document = orjson.dumps(reading.document)
-        if register.add(db, self._store, resource, document):
+        if register.add(db, resource, document):
             return resource
         for stored in register.at(db, [resource.key or ""]):
             if stored.af == resource.af:

@@ -33,7 +33,7 @@ class Ownership:
             raise Problem(413, "TOO_MANY_IDENTIFIERS", detail)
         if not paths and not named:
             return
-        entries = await self._store.read(lambda db: register.at(db, [*paths, *named]))
+        entries = await self._store.read_together(register.at_each, [*paths, *named])
         # The operator may assign TMGIs too, so an unknown one passes. An unknown resource does not.
         if paths - {entry.key for entry in entries}:
             raise not_found()
@@ -59,7 +59,7 @@ class Ownership:
             were_anothers = any(entry.af != af for entry in register.at(db, new))
             for key in new:
                 register.forget(db, column.key == key)
-                register.add(db, self._store, Resource(new_id(), af, api, State.TMGI, key=key))
+                register.add(db, Resource(new_id(), af, api, State.TMGI, key=key))
             return were_anothers
 
         if exchange.operation.template.endswith("/deallocate"):

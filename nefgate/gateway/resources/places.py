@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -53,10 +53,11 @@ class _Wanted(NamedTuple):
 
 
 class Places:
-    def __init__(self, store: Store, upkeep: Upkeep) -> None:
+    def __init__(self, store: Store, upkeep: Upkeep, apis: Collection[str]) -> None:
         self._covered: BoundedCache[tuple[str, ...], tuple[str, ...]] = BoundedCache(1000)
         self._store = store
         self._upkeep = upkeep
+        self._apis = apis
         self._lately_checked: set[str] = set()
 
     async def reserve(self, exchange: Exchange, limits: Sequence[Limit]) -> tuple[str | None, list[Limit]]:
@@ -84,7 +85,7 @@ class Places:
     def _apis_of(self, limit: Limit) -> tuple[str, ...]:
         patterns = tuple(limit.apis)
         if (apis := self._covered.get(patterns)) is None:
-            apis = tuple(filter(limit.covers, self._upkeep.catalogue.apis))
+            apis = tuple(filter(limit.covers, self._apis))
             self._covered.put(patterns, apis)
         return apis
 

@@ -116,7 +116,7 @@ class Recording:
                     register.end(db, register.within(other.af, other.key or ""))
                 elif other.af != entry.af or other.state is State.CONTESTED:
                     rivals.append(other)
-            register.replace(db, self._store, entry, document)
+            register.replace(db, entry, document)
             for each in [*rivals, entry] if rivals else ():
                 register.change(db, each.id, state=State.CONTESTED)
             return not rivals
@@ -132,7 +132,7 @@ class Recording:
 
     def _write_all(self, db: Connection, creates: list[tuple[register.New, str | None]]) -> list[bool]:
         register.forget_ids(db, [reservation for _, reservation in creates if reservation])
-        register.replace_each(db, self._store, [new for new, _ in creates])
+        register.replace_each(db, [new for new, _ in creates])
         return [True] * len(creates)
 
     async def _undo(self, exchange: Exchange, path: str) -> bool:
@@ -149,9 +149,7 @@ class Recording:
             entry.state, entry.facts, entry.callbacks = State.ENDED, None, []
         else:
             exchange.incoming.resources = [entry]
-        await self._write(
-            "a callback's facts", lambda db: register.add(db, self._store, entry, change.document)
-        )
+        await self._write("a callback's facts", lambda db: register.add(db, entry, change.document))
 
     async def _follow(self, exchange: Exchange, change: Change, resource: Resource, status: int) -> None:
         succeeded, method = 200 <= status < 300, exchange.method

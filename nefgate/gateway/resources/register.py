@@ -11,7 +11,6 @@ from nefgate.gateway.resources.facts import Facts
 from nefgate.gateway.resources.model import ACTIVE, CHECK_SECONDS, IDLE_SECONDS, KEEP_SECONDS, Resource, State
 from nefgate.gateway.resources.tables import resources
 from nefgate.gateway.state.statements import Statement, Type, json_text, keys
-from nefgate.gateway.state.store import Store
 
 column = resources.c
 
@@ -87,7 +86,7 @@ def document_of(db: Connection, resource_id: str) -> bytes | None:
     return document
 
 
-def add(db: Connection, store: Store, resource: Resource, document: bytes | None = None) -> bool:
+def add(db: Connection, resource: Resource, document: bytes | None = None) -> bool:
     """False, and nothing written, if the id or the AF's key is taken."""
     return bool(add_new(db, [(resource, document)]))
 
@@ -97,18 +96,18 @@ def add_new(db: Connection, entries: Sequence[New]) -> int:
     return _ADD.write(db, [(*_to_values(resource), document) for resource, document in entries])
 
 
-def replace_each(db: Connection, store: Store, entries: Sequence[New]) -> None:
+def replace_each(db: Connection, entries: Sequence[New]) -> None:
     if add_new(db, entries) == len(entries):
         return
     stored = get_each(db, [resource.id for resource, _ in entries])
     for (resource, document), found in zip(entries, stored, strict=True):
         if found is None or (found.key, found.created) != (resource.key, resource.created):
-            replace(db, store, resource, document)
+            replace(db, resource, document)
 
 
-def replace(db: Connection, store: Store, resource: Resource, document: bytes | None) -> None:
+def replace(db: Connection, resource: Resource, document: bytes | None) -> None:
     """Add a resource that the backend has just created, whatever the register held under its id or key."""
-    if add(db, store, resource, document):
+    if add(db, resource, document):
         return
     db.execute(delete(resources).where(column.id == resource.id))
     for earlier in at(db, [resource.key]) if resource.key else ():
@@ -121,7 +120,7 @@ def replace(db: Connection, store: Store, resource: Resource, document: bytes | 
             change(db, earlier.id, key=key, path=None, counted=False, due=due)
         else:
             end(db, column.id == earlier.id)
-    add(db, store, resource, document)
+    add(db, resource, document)
 
 
 def change(db: Connection, resource_id: str, *conditions: ColumnElement[bool], **values: Any) -> bool:
@@ -168,8 +167,9 @@ def begin_ending(db: Connection, *conditions: ColumnElement[bool]) -> int:
 
 def within(af: str, key: str) -> ColumnElement[bool]:
     """An AF's resource and everything beneath it. In byte order, `0` follows the slash."""
-    beneath = and_(column.key > f"{key}/", column.key < f"{key}0")
-    return and_(or_(column.key == key, beneath), column.af == af)
+    in_range = and_(column.key >= key, column.key < f"{key}0")
+    # As an expression the AF matches no index. SQLite would otherwise go through all of its resources.
+    return and_(in_range, or_(column.key == key, column.key > f"{key}/"), column.af.concat("") == af)
 
 
 def frozen_by_af(db: Connection) -> dict[tuple[str, bool], int]:

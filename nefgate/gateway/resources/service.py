@@ -83,7 +83,7 @@ class Resources(Service):
         self._lists = Lists(store, asker, judge, adoption)
         self._replies = Replies(judge, self._access, adoption, self._lists, self.reports)
         self.upkeep = Upkeep(store, catalogue, asker, adoption)
-        self.places = Places(store, self.upkeep)
+        self.places = Places(store, self.upkeep, catalogue.apis)
         self._census = Census(
             store, policies, judge, lambda: identities.version, settings.end_frozen_after, self._ended
         )

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from functools import partial
 
 from prometheus_client import Counter
-from sqlalchemy import ColumnElement, Connection, func, select
+from sqlalchemy import ColumnElement, Connection, select
 
 from nefgate.common.events import Events
 from nefgate.common.messages import Reply
@@ -34,7 +34,7 @@ MAX_BACKOFF_SECONDS = 300
 QUICK_CHECK_SECONDS = 2
 FORGOTTEN_AT_ONCE = 900
 TRIMMED_AT_ONCE = 20_000
-"""For each count of the entries without a resource, which reads an index of those alone."""
+"""For each pass over the entries without a resource, which have an index of their own."""
 
 ENDINGS = Counter(
     "nefgate_resource_endings_total",
@@ -51,7 +51,7 @@ _ONLY_WAITING = column.state.in_((State.GONE, State.ENDED, State.RESERVED)) | (
 class Upkeep:
     def __init__(self, store: Store, catalogue: Catalogue, asker: Asker, adoption: Adoption) -> None:
         self._store = store
-        self.catalogue = catalogue
+        self._catalogue = catalogue
         self._asker = asker
         self._adoption = adoption
 
@@ -72,9 +72,10 @@ class Upkeep:
 
         def surplus(db: Connection) -> list[str]:
             without_resource = column.key.is_(None) & column.state.in_((State.LIVE, State.ENDED))
-            excess = (db.scalar(select(func.count()).where(without_resource)) or 0) - limit
-            first_to_go = select(column.id).where(without_resource).order_by(column.state, column.due)
-            return list(db.scalars(first_to_go.limit(min(excess, TRIMMED_AT_ONCE)))) if excess > 0 else []
+            last_to_go = (
+                select(column.id).where(without_resource).order_by(column.state.desc(), column.due.desc())
+            )
+            return list(db.scalars(last_to_go.offset(limit).limit(TRIMMED_AT_ONCE)))
 
         while ids := await self._store.read(surplus):
             for start in range(0, len(ids), FORGOTTEN_AT_ONCE):
@@ -124,7 +125,7 @@ class Upkeep:
         return None
 
     async def reading(self, path: str, reply: Reply) -> Reading:
-        operation, _ = self.catalogue.resolve("GET", path)
+        operation, _ = self._catalogue.resolve("GET", path)
         creator = next((level.creator for level in levels(operation, path) if level.path == path), None)
         return await self._adoption.read(creator or operation, reply.document)
 
