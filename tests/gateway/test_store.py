@@ -1,6 +1,7 @@
 """The state store, on SQLite and on PostgreSQL."""
 
 import asyncio
+import gc
 import importlib
 import stat
 from contextlib import asynccontextmanager
@@ -15,8 +16,10 @@ from sqlalchemy import event
 from nefgate.gateway.service import StartError
 from nefgate.gateway.state.schema import VERSIONS
 from nefgate.gateway.state.settings import StateSettings
+from nefgate.gateway.state.statements import Statement
 from nefgate.gateway.state.store import LockBusy, Store, StoreError, metadata, values
 from tests.harness import ROOT
+from tests.harness.old_sqlite import LATER
 
 
 @asynccontextmanager
@@ -47,6 +50,14 @@ def test_the_migrations_give_exactly_the_tables_that_the_code_declares(state):
     with_two_stores(state, scenario)
     scripts = ScriptDirectory(ROOT / "nefgate/gateway/state/migrations")
     assert tuple(script.revision for script in scripts.walk_revisions())[::-1] == VERSIONS
+
+
+def test_the_prepared_statements_suit_the_oldest_sqlite():
+    """They go straight to the driver, past the check that every other statement gets."""
+    importlib.import_module("nefgate.gateway.runtime")
+    statements = [each for each in gc.get_objects() if type(each) is Statement]
+    assert len(statements) > 20
+    assert [each.for_sqlite(1) for each in statements if LATER.search(each.for_sqlite(1))] == []
 
 
 def test_a_store_from_a_newer_release_is_refused_and_left_alone(state):

@@ -74,12 +74,13 @@ def test_a_failing_store_refuses_notifications_and_creates_but_no_read(tmp_path,
         [file] = [
             path for path in (tmp_path / "state").iterdir() if path.suffix in (".db", ".sqlite", ".sqlite3")
         ]
+        before = dict(nef.resources)  # the module's other tests have left theirs
         with sqlite3.connect(file, isolation_level=None) as other_writer:
             other_writer.execute("BEGIN IMMEDIATE")
             reply = notify(callback, event(1))
             assert (reply.status_code, reply.json()["cause"]) == (503, "STATE_UNAVAILABLE")
             assert site.af.post(SUBSCRIPTIONS, json=influence()).status_code == 503
-            assert len(nef.resources) == 1
+            assert nef.resources == before
             assert site.af.get(resource["self"]).json() == resource
             other_writer.execute("ROLLBACK")
         eventually(lambda: notify(callback, event(2)).status_code == 204)

@@ -142,7 +142,7 @@ class Intake:
         """Returns whether its answer is worth waiting for."""
         if resource and subscriptions.needs_keeping_alive(resource):
             await self._store.run(partial(subscriptions.keep_alive, subscription=resource.id))
-        soon = await self._store.run_together(self._add, notification)
+        soon = await self._store.run_together(self._add, notification, len(notification.body))
         self._wake()
         return soon
 

@@ -105,7 +105,7 @@ class Recording:
         """False if another AF holds the same id."""
         if not exclusive:
             new: register.New = (entry, document)
-            return await self._store.run_together(self._write_all, (new, reservation))
+            return await self._store.run_together(self._write_all, (new, reservation), len(document))
 
         def work(db: Connection) -> bool:
             if reservation:

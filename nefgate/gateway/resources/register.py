@@ -22,6 +22,7 @@ _TYPES: dict[str, Type] = {
     **dict.fromkeys(("attempts", "version"), "int8"),
 }
 """In the order of `Resource`'s fields."""
+_KEY = list(_TYPES).index("key")
 _READ = ", ".join(f"CAST({name} AS TEXT)" if kind == "json" else name for name, kind in _TYPES.items())
 _ENTRIES = select(text(_READ)).select_from(resources)
 _BY_IDS = Statement(f"SELECT {_READ} FROM resources WHERE id {{keys}}", key="text")
@@ -55,11 +56,11 @@ def at(db: Connection, wanted: Sequence[str]) -> list[Resource]:
     return [_from_values(row) for row in _BY_KEYS.read(db, keys(dict.fromkeys(wanted)))]
 
 
-def at_each(db: Connection, requests: list[Sequence[str]]) -> list[list[Resource]]:
+def at_each(db: Connection, requests: Sequence[Sequence[str]]) -> list[list[Resource]]:
     """`at` for several requests. Each gets entries of its own, which it may change."""
     found: dict[str, list[Any]] = {}
     for row in _BY_KEYS.read(db, keys({key for wanted in requests for key in wanted})):
-        found.setdefault(row.key, []).append(row)
+        found.setdefault(row[_KEY], []).append(row)
     return [
         [_from_values(row) for key in dict.fromkeys(wanted) for row in found.get(key, ())]
         for wanted in requests

@@ -5,12 +5,13 @@ GIL, which a busy event loop is slow to return, so even `executemany` is too man
 """
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+import sqlite3
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any, Literal
 
 import orjson
-from sqlalchemy import Connection, CursorResult
+from sqlalchemy import Connection, exc
 
 Type = Literal["text", "int8", "float8", "bool", "json", "bytea"]
 Rows = Sequence[Sequence[Any]]
@@ -43,27 +44,42 @@ class Statement:
         self._for_sqlite: dict[int, str] = {}
 
     def read(self, db: Connection, rows: Rows = (), **values: Any) -> list[Any]:
-        return [row for result in self._execute(db, rows, values) for row in result.all()]
+        """The rows that it selects, as tuples."""
+        return self._execute(db, rows, values)[0]
 
     def write(self, db: Connection, rows: Rows = (), **values: Any) -> int:
         """Returns how many rows it changed."""
-        return sum(result.rowcount for result in self._execute(db, rows, values))
+        return self._execute(db, rows, values)[1]
 
-    def _execute(self, db: Connection, rows: Rows, values: dict[str, Any]) -> Iterator[CursorResult[Any]]:
+    def _execute(self, db: Connection, rows: Rows, values: dict[str, Any]) -> tuple[list[Any], int]:
         if self._columns and not rows:
-            return
-        if db.dialect.name == "postgresql":
-            batch: list[Any] = [orjson.dumps(rows, default=bytes.hex).decode()]
-            yield db.exec_driver_sql(self._for_postgresql, self._parameters(batch, values))
-            return
-        for start in range(0, len(rows) or 1, MAX_SQLITE_ROWS):
-            part = rows[start : start + MAX_SQLITE_ROWS]
-            # Padded to a power of two, so that SQLite prepares a few sizes of it and keeps them all.
-            size = 1 << (len(part) - 1).bit_length()
-            batch = [*chain.from_iterable(part), *[0] * ((size - len(part)) * len(self._columns)), len(part)]
-            if size not in self._for_sqlite:
-                self._for_sqlite[size] = _SLOT.sub(lambda slot: self._in_sqlite(slot[0], size), self._sql)  # noqa: B023
-            yield db.exec_driver_sql(self._for_sqlite[size], self._parameters(batch, values))
+            return [], 0
+        if db.dialect.name == "postgresql":  # through SQLAlchemy, which replaces a broken connection
+            batch = [orjson.dumps(rows, default=bytes.hex).decode()]
+            result = db.exec_driver_sql(self._for_postgresql, self._parameters(batch, values))
+            return list(result.all()) if result.returns_rows else [], result.rowcount
+        driver: Any = db.connection.driver_connection
+        found, changed = [], 0
+        try:
+            for start in range(0, len(rows) or 1, MAX_SQLITE_ROWS):
+                cursor = self._on_sqlite(driver, rows[start : start + MAX_SQLITE_ROWS], values)
+                found += cursor.fetchall()
+                changed += cursor.rowcount
+        except sqlite3.Error as error:
+            raise exc.DBAPIError.instance(self._sql, None, error, sqlite3.Error) from None
+        return found, changed
+
+    def _on_sqlite(self, driver: sqlite3.Connection, rows: Rows, values: dict[str, Any]) -> sqlite3.Cursor:
+        # Padded to a power of two, so that SQLite prepares a few sizes of it and keeps them all.
+        size = 1 << max(len(rows) - 1, 0).bit_length()
+        padding = [0] * ((size - len(rows)) * len(self._columns))
+        if size not in self._for_sqlite:
+            self._for_sqlite[size] = self.for_sqlite(size)
+        batch = [*chain.from_iterable(rows), *padding, len(rows)]
+        return driver.execute(self._for_sqlite[size], self._parameters(batch, values))
+
+    def for_sqlite(self, size: int) -> str:
+        return _SLOT.sub(lambda slot: self._in_sqlite(slot[0], size), self._sql)
 
     def _parameters(self, batch: list[Any], values: dict[str, Any]) -> tuple[Any, ...]:
         parameters = []

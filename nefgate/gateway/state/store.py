@@ -31,6 +31,8 @@ Item = TypeVar("Item")
 Together = Callable[[Connection, list[Item]], Sequence[T | Exception]]
 
 LOCK_SECONDS = 5.0
+MAX_SHARED_BYTES = 32 * 1024
+"""Keeps the memory and the time that one batch takes small."""
 
 _TOO_SLOW = "The gateway's state store did not answer in time."
 _FULL = "The gateway's state store is full."
@@ -143,12 +145,15 @@ class Store:
         result: T = await self._submit(self._readers, lambda db, _: [work(db)], None)
         return result
 
-    async def run_together(self, work: Together[Item, T], item: Item) -> T:
+    async def run_together(self, work: Together[Item, T], item: Item, size: int = 0) -> T:
         """For a busy path: one call of `work` serves every caller that waits with that same function.
 
         It returns an outcome for each item, and an exception among them is raised to that caller alone. If
         it raises, it is rolled back and called again for each item, so it must change only the store.
+        `size` is the item's bytes, where they may be many.
         """
+        if size > MAX_SHARED_BYTES:
+            work = partial(work)  # equal to no other, so it has a call to itself
         result: T = await self._submit(self._writers, work, item)
         return result
 

@@ -131,8 +131,8 @@ class Threads:
     def _ended(self, groups: list[Group]) -> None:
         self._free += 1
         now = time.monotonic()
+        self._under_way.difference_update(group[0].work for group in groups)
         for group in groups:
-            self._under_way.discard(group[0].work)
             for use in group:
                 if not isinstance(use.outcome, Exception):
                     self._last_success, self._stalled = now, False
