@@ -1,4 +1,4 @@
-# Who may do what. docs/security-teams.md explains every key, and policy-full.yaml shows them all.
+# Who may do what. docs/security-teams.md explains the keys, and policy-full.yaml shows them all.
 # Whatever is not granted here is refused. A running gateway picks up a change within seconds.
 
 profiles:

@@ -1,5 +1,5 @@
 # Two gateways behind HAProxy. They share PostgreSQL, Redis and one CAPIF core.
-# Write .env as docs/operators.md shows, name your NEF in config/nefgate.yaml, then: docker compose up --build
+# Write .env as docs/deployment.md shows, name your NEF in config/nefgate.yaml, then: docker compose up --build
 name: nefgate
 
 x-nefgate: &nefgate

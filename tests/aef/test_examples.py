@@ -20,7 +20,7 @@ def test_the_example_configuration_and_the_manuals_sections_load(tmp_path, monke
     for name in ("opencapif.yaml", "policy.yaml", "subscribers.csv", "groups.csv"):
         shutil.copy(ROOT / "config" / name, tmp_path)
     assert load_gateway(load_settings(tmp_path / "opencapif.yaml")).capif is not None
-    pages = "".join((ROOT / "docs" / name).read_text() for name in ("opencapif.md", "capif.md"))
+    pages = "".join((ROOT / "docs" / name).read_text() for name in ("opencapif.md", "reference/capif.md"))
     blocks = re.findall(r"```yaml\n(.+?)```", pages, re.DOTALL)
     assert len(blocks) == 2
     for block in blocks:

@@ -9,7 +9,7 @@ from nefgate.gateway.catalogue.members import find
 from nefgate.gateway.catalogue.roles import ROLES
 from tests.harness import ROOT, TI, run_nefgate
 
-PAGE = ROOT / "docs" / "apis.md"
+PAGE = ROOT / "docs/reference/apis.md"
 
 
 def load(tmp_path, text):

@@ -146,4 +146,4 @@ def test_the_register_keeps_a_new_kind_of_resource_to_its_owner(gateway, path, b
 def test_the_manual_counts_the_apis_and_operations():
     apis = load_catalogue().apis.values()
     count = sum(len(api.operations) for api in apis)
-    assert f"knows {len(apis)} APIs with {count} operations" in (ROOT / "docs/apis.md").read_text()
+    assert f"knows {len(apis)} APIs with {count} operations" in (ROOT / "docs/reference/apis.md").read_text()

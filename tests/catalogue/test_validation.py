@@ -72,7 +72,7 @@ def test_lenient_mode_mends_a_deviation_that_strict_mode_refuses(deviation, path
 
 def test_every_deviation_is_tested_and_documented():
     assert {case[0] for case in DEVIATING} == set(Deviation)
-    page = (ROOT / "docs" / "apis.md").read_text()
+    page = (ROOT / "docs/reference/apis.md").read_text()
     assert [name for name in Deviation if f"`{name}`" not in page] == []
 
 

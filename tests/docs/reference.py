@@ -14,7 +14,7 @@ from nefgate.gateway.settings import Settings
 from nefgate.policies import schema
 from nefgate.policies.conditions import CONDITIONS
 from nefgate.policies.limits.model import Limit
-from tests.docs import commands, core_members, keys, metrics
+from tests.docs import bounds, commands, core_members, keys, metrics
 from tests.docs.keys import Part
 from tests.docs.markdown import REFERENCE, table
 
@@ -41,7 +41,7 @@ def config():
         Part(
             "Catalogue files",
             CatalogueFile,
-            "A file listed under `catalogue`. See [adding an API](../apis.md#adding-an-api).",
+            "A file listed under `catalogue`. See [adding an API](apis.md#adding-an-api).",
         ),
     )
 
@@ -87,6 +87,7 @@ PAGES = {
     "metrics.md": metrics.describe,
     "core-members.md": core_members.describe,
     "commands.md": commands.describe,
+    "bounds.md": bounds.describe,
 }
 
 

@@ -17,7 +17,7 @@ from nefgate.demo.sandbox.core.world import Subscriber
 from tests.harness import GPSI, ROOT, SUPI, TI, Answer, Upstream, eventually, influence, need, serve_app
 
 DEPLOY = ROOT / "deploy"
-GUIDE = (ROOT / "docs" / "operators.md").read_text()
+GUIDE = "".join((ROOT / "docs" / name).read_text() for name in ("operators.md", "deployment.md"))
 SUBSCRIPTIONS = f"/{TI}/v1/{{afId}}/subscriptions"
 OPEN = {"allow": [{"apis": ["*"]}], "ues": ["*"], "callbacks": ["http://127.0.0.1:*/"]}
 

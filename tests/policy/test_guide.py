@@ -5,7 +5,6 @@ import subprocess
 import sys
 
 from nefgate.policies import lint
-from nefgate.policies.decide import CAUSES
 from nefgate.policies.schema import AfEntry, DenyRule
 from tests.harness import ROOT, TI, Gateway, eventually, influence
 from tests.policy.support import APIS, CONFIG, policy
@@ -40,9 +39,10 @@ def test_the_guides_policy_loads_without_a_warning():
     assert lint.warnings(loaded, APIS) == []
 
 
-def test_the_guide_names_every_key_and_cause():
-    for name in [*AfEntry.model_fields, *DenyRule.model_fields, *CAUSES]:
-        assert f"`{name}`" in GUIDE
+def test_the_guide_names_every_key():
+    """tests/docs/test_reference.py holds the errors page to every cause."""
+    for name in [*AfEntry.model_fields, *DenyRule.model_fields]:
+        assert re.search(f"`{name}[`:]", GUIDE), name
 
 
 def test_the_full_example_uses_every_key():

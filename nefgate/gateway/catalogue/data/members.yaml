@@ -1,4 +1,4 @@
-# The members that the gateway must see, by role, in every API. docs/apis.md explains the roles.
+# The members that the gateway must see, by role, in every API. docs/reference/apis.md explains the roles.
 # `name` counts anywhere, `parent/name` only inside that member, `/name` only at the top.
 members:
   gpsi: [gpsi]

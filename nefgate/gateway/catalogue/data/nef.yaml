@@ -1,4 +1,4 @@
-# The APIs that TS 29.522 defines, Releases 15 to 19. docs/apis.md explains the format.
+# The APIs that TS 29.522 defines, Releases 15 to 19. docs/reference/apis.md explains the format.
 apis:
   3gpp-traffic-influence:
     title: TrafficInfluence

@@ -1,4 +1,4 @@
-# The APIs of TS 29.122, Releases 15 to 19. TS 29.522 reuses most of them. docs/apis.md explains the format.
+# The APIs of TS 29.122, Releases 15 to 19. TS 29.522 reuses most of them. docs/reference/apis.md explains the format.
 apis:
   3gpp-as-session-with-qos:
     title: AsSessionWithQoS
