@@ -1,5 +1,5 @@
 # A gateway with no NEF behind it: it carries out the APIs against the 5G core itself.
-# docs/core-backend.md explains each key, and what each dialect can serve.
+# docs/core-backend.md is the guide, and says what each dialect can serve.
 listen: {host: 0.0.0.0, port: 8443}
 api_root: https://nef.operator.example:8443
 tls: {cert: server.crt, key: server.key}

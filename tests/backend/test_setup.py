@@ -135,7 +135,7 @@ def test_offboarding_an_af_frees_what_it_holds_in_the_core_and_no_more(tmp_path)
 
 
 def test_the_conformance_page_places_every_api():
-    native, _, proxied = (ROOT / "docs/conformance.md").read_text().partition("### Proxied")
+    native, _, proxied = (ROOT / "docs/reference/conformance.md").read_text().partition("### Proxied")
     named = [set(re.findall(r"`(3gpp-[\w-]+)`", part)) for part in (native, proxied)]
     assert named == [set(APIS), load_catalogue(()).apis.keys() - set(APIS)]
 
