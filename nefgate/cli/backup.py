@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from nefgate.cli.audited import note_change
 from nefgate.cli.common import DEFAULT_CONFIG, ConfigOption, fail
 from nefgate.gateway.limits import counter_file
 from nefgate.gateway.state.backup import (
@@ -42,6 +43,7 @@ def restore(file: Archive, config: ConfigOption = DEFAULT_CONFIG) -> None:
     folders, sqlite = _folders(config)
     with _explained():
         paths = restore_backup(file, folders, sqlite=sqlite)
+    note_change()
     typer.echo(f"Restored {len(paths)} files. Revocations made after the backup must be made again.")
 
 

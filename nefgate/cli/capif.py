@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from nefgate.cli import ccf as ccf_commands
+from nefgate.cli.audited import note_change
 from nefgate.cli.certificate import certificate
 from nefgate.cli.common import DEFAULT_CONFIG, ConfigOption, fail
 
@@ -42,6 +43,7 @@ def register(
     async def work() -> None:
         async with _provider(config, run_ccf=True, create=True) as capif:
             known = capif.link.registration is not None
+            note_change()
             await capif.registrar.register()
             await capif.registrar.renew(force=renew and known)
             await capif.registrar.publish()
@@ -91,6 +93,7 @@ def withdraw(
                 typer.confirm(
                     f"Every token and security context for {aef_id} stops working. Go on?", abort=True
                 )
+            note_change()
             await capif.registrar.withdraw(tell_ccf=not forget)
             done = "Forgot" if forget else "Withdrew"
             typer.echo(f"{done} the registration of the AEF {aef_id}." if aef_id else "Not registered.")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nefgate.capif.errors import CcfError
+from nefgate.cli.audited import note_change
 from nefgate.cli.common import DEFAULT_CONFIG, ConfigOption, fail, moment
 from nefgate.cli.table import JsonOption, show_rows
 from nefgate.common.problems import Problem
@@ -216,6 +217,8 @@ def _transaction(settings: "CcfSettings", *, write: bool = True) -> Iterator["Co
     try:
         with closing(Database(settings.directory)) as database, database.transaction(write=write) as db:
             yield db
+        if write:
+            note_change()  # only now: a transaction that fails changes nothing
     except (CcfError, Problem, CertificateError) as error:
         fail(error)
     except DBAPIError as error:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from nefgate.cli.audited import note_change
 from nefgate.cli.ccf import ccf_settings
 from nefgate.cli.common import DEFAULT_CONFIG, ConfigOption, fail, is_valid
 
@@ -50,6 +51,7 @@ def certificate(
         if old_key is not None and "PRIVATE KEY" not in old_key:
             fail(f"{key} holds no PEM private key; nothing was changed")
         pem, key_pem = authority.issue_server(names, key=old_key and _key_alone(old_key))
+        note_change()
         if key != cert and not old_key:
             _replace(key, key_pem, 0o600)
         _replace(cert, *((pem + key_pem, 0o600) if key == cert else (pem, 0o644)))

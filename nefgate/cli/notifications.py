@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from nefgate.cli.audited import note_change
 from nefgate.cli.common import DEFAULT_CONFIG, ConfigOption, fail, moment
 from nefgate.cli.table import JsonOption, show_rows
 
@@ -68,6 +69,7 @@ def retry(
     async def work() -> tuple[int, bool]:
         async with _opened(config) as (store, queue):
             await _require(store, selection)
+            note_change()
             # One that is given up again while this runs is not tried a second time.
             last = await store.read(given_up.last_position)
             step = partial(given_up.retry, queue=queue, selection=selection, up_to=last)
@@ -96,6 +98,7 @@ def drop(
     async def work() -> int:
         async with _opened(config) as (store, _):
             await _require(store, selection)
+            note_change()
             return await store.run(partial(given_up.drop, selection=selection))
 
     typer.echo(f"{asyncio.run(work())} dropped.")

@@ -13,6 +13,7 @@ from typing import IO, Annotated, Any
 import typer
 from sqlalchemy import func, select
 
+from nefgate.cli.audited import note_change
 from nefgate.cli.common import DEFAULT_CONFIG, ConfigOption, fail, moment
 from nefgate.cli.offline import names_of, opened, read_ue
 from nefgate.cli.table import JsonOption, RowPrinter
@@ -80,6 +81,7 @@ class _Selection:
                 self.unanswered += finding.state == UNDECIDED
 
     async def _adopt(self, gateway: Gateway) -> None:
+        note_change()
         for af in [self.af] if self.af else gateway.policies.current.afs:
             for api in gateway.served.values():
                 if self.api in (None, api.name) and not await gateway.resources.discover(af, api):
@@ -174,6 +176,7 @@ def _can_be_deleted(gateway: Gateway, resource: Resource) -> bool:
 async def _end(gateway: Gateway, ids: IO[str]) -> int:
     ids.seek(0)
     ended = 0
+    note_change()
     await gateway.audit.start(descriptor=2)  # standard output may be JSON
     try:
         while batch := [line.rstrip("\n") for line in islice(ids, ENDED_AT_ONCE)]:

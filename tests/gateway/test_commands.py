@@ -1,6 +1,8 @@
 """`nefgate init`, `nefgate check`, and what any command says to a newcomer's mistakes."""
 
 import asyncio
+import json
+import os
 import shlex
 import ssl
 import stat
@@ -8,8 +10,9 @@ import sys
 
 import pytest
 from cryptography import x509
+from typer.testing import CliRunner
 
-from nefgate.cli.main import main
+from nefgate.cli.main import build_app, main
 from nefgate.gateway.checking import check_all
 from tests.harness import Gateway, run_nefgate
 
@@ -90,9 +93,8 @@ def test_the_server_certificate_is_renewed_and_renamed_under_the_same_ca_and_key
     (tmp_path / "server.crt").chmod(0o640)
     before = contents(tmp_path)
     assert issue() == ["nef.example", "localhost", "127.0.0.1"]
-    assert [path.name for path, data in contents(tmp_path).items() if data != before.get(path)] == [
-        "server.crt"
-    ]
+    changed = {path.name for path, data in contents(tmp_path).items() if data != before.get(path)}
+    assert changed == {"server.crt", "audit.jsonl"}
     assert stat.S_IMODE((tmp_path / "server.crt").stat().st_mode) == 0o640
     ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(tmp_path / "server.crt", tmp_path / "server.key")
 
@@ -100,6 +102,37 @@ def test_the_server_certificate_is_renewed_and_renamed_under_the_same_ca_and_key
         assert issue(*names, "--cert", "both.pem", "--key", "both.pem", file="both.pem") == names
         assert stat.S_IMODE((tmp_path / "both.pem").stat().st_mode) == 0o600
         ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(tmp_path / "both.pem")
+
+
+def nefgate(*arguments):
+    return CliRunner().invoke(build_app(arguments[0]), list(map(str, arguments)))
+
+
+def test_a_command_that_fails_halfway_is_audited(tmp_path):
+    assert nefgate("init", tmp_path).exit_code == 0
+    files = "--key", tmp_path / "new.key", "--cert", tmp_path / "policy.yaml/new.crt"
+    assert (
+        nefgate("capif", "certificate", "a.example", *files, "-c", tmp_path / "nefgate.yaml").exit_code == 1
+    )
+    assert (tmp_path / "new.key").exists()
+    line = json.loads((tmp_path / "audit.jsonl").read_text())
+    assert (line["command"], line["outcome"]) == ("capif certificate", "failed")
+
+
+@pytest.mark.parametrize(
+    ("folder", "owner", "mode"),
+    [(".", (4001, 4002), 0o750), ("state", (4001, 4002), 0o700), (".", (0, 4002), 0o770)],
+)
+def test_an_audit_file_that_root_makes_can_be_written_by_the_gateways_user(tmp_path, folder, owner, mode):
+    assert nefgate("init", tmp_path).exit_code == 0
+    (tmp_path / folder).mkdir(exist_ok=True)
+    (tmp_path / folder).chmod(mode)
+    if os.geteuid() == 0:
+        os.chown(tmp_path / folder, *owner)
+    assert nefgate("capif", "certificate", "-c", tmp_path / "nefgate.yaml").exit_code == 0
+    file, expected = (tmp_path / "audit.jsonl").stat(), (tmp_path / folder).stat()
+    assert (file.st_uid, file.st_gid) == (expected.st_uid, expected.st_gid)
+    assert file.st_mode & (stat.S_IWUSR if file.st_uid else stat.S_IWGRP)
 
 
 def contents(folder):

@@ -83,7 +83,7 @@ def test_frozen_resources_are_foreseen_listed_shown_and_ended(gateway, run, tmp_
     (ending,) = [line for line in run("audit", "search", "--ue", SUPI, "--json") if line["type"] == "ending"]
     assert (ending["resource"], ending["reason"]) == (foreseen["id"], "operator")
     commands = [line for line in run("audit", "search", "--json") if line["type"] == "command"]
-    assert [line["outcome"] for line in commands] == ["failed", "failed", "aborted", "done"]
+    assert [line["outcome"] for line in commands] == ["aborted", "done"]  # the two mistakes changed nothing
 
 
 def test_adopting_and_ending_need_no_running_gateway(gateway, run):
