@@ -59,10 +59,10 @@ def test_on_a_full_disk_what_must_be_written_is_refused_and_the_rest_is_served(t
         for fault in [no_growth(node), *([no_space(state_folder)] if state_folder.is_mount() else [])]:
             leaving = cluster.admitted()
             with fault:
-                load.fails("STATE_UNAVAILABLE", "own", "provision", "notify")
+                load.fails("STATE_UNAVAILABLE", "subscribe", "own", "provision", "notify")
                 leaving.invoker.offboard()
                 cluster.wait_for(403, leaving)
-                load.works("read", "subscribe", "refused")
+                load.works("read", "refused")
             eventually(lambda: node.metric("nefgate_store_up") == 1, 60, 0.2)
             load.works()
         load.verify()
@@ -85,7 +85,7 @@ def test_a_resource_created_as_the_store_fails_gets_its_owner_when_the_store_ret
             first, second = (af.post(OWNED, json={}) for _ in range(2))
         for reply in (first, second):
             assert (reply.status_code, reply.json()["cause"]) == (503, "STATE_UNAVAILABLE")
-        assert "may have been created" in first.json()["detail"]
+        assert "The resource may exist: list, then retry." in first.json()["detail"]
         (path,) = nef.resources  # the second never reached the backend
         until(200, lambda: af.get(path))
         assert other.get(path).status_code == 404

@@ -25,10 +25,10 @@ def test_without_redis_all_is_served_and_a_spent_quota_stays_spent(cluster, load
 def test_without_postgresql_what_needs_it_is_refused_and_revocations_still_arrive(cluster, load, fault):
     leaving = cluster.admitted()
     with fault(cluster.postgresql):
-        load.fails("STATE_UNAVAILABLE", "own", "provision", "notify")
+        load.fails("STATE_UNAVAILABLE", "read", "subscribe", "own", "provision", "notify")
         leaving.invoker.offboard()
         cluster.wait_for(403, leaving)
-        load.works("read", "subscribe", "refused")
+        load.works("refused")
     gauge_is(1, "nefgate_store_up", cluster)
     load.verify()
     assert {leaving.on[node].get(leaving.subscriptions).status_code for node in cluster.nodes} == {403}
