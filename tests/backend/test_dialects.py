@@ -1,7 +1,10 @@
 """Against the simulator acting as each open core. These show that we allow for the known habits, no more."""
 
+import re
+
 import pytest
 
+from nefgate.gateway.backends.core.served import APIS, MAPPED
 from tests.backend.bodies import FLOW, monitoring, pfds, qos, routing, watching
 from tests.backend.rig import MONITOR, ONE, PFD, QOS, TI, UE_ID, Rig, policy, refused
 from tests.harness import GPSI, eventually
@@ -146,4 +149,6 @@ def test_what_open5gs_would_ignore_is_refused(open5gs, members, expected):
 
 def test_open5gs_serves_qos_alone_and_says_so(open5gs):
     assert open5gs.af.get(TI).status_code == 404
-    assert open5gs.gateway.stderr.count("does not serve") == 5
+    lines = [apis.split(", ") for apis in re.findall("does not serve (.+?): ", open5gs.gateway.stderr)]
+    assert sorted(api for apis in lines for api in apis) == sorted(set(APIS) - {"3gpp-as-session-with-qos"})
+    assert sorted(map(len, lines)) == [1] * 5 + [len(MAPPED)]  # one line for each reason

@@ -3,7 +3,6 @@
 from types import SimpleNamespace
 
 import pytest
-from nefgate.gateway.routes.internal import answer_problem
 from starlette.applications import Starlette
 from starlette.responses import Response
 from starlette.routing import Route
@@ -11,6 +10,7 @@ from starlette.routing import Route
 from nefgate.common.problems import Problem
 from nefgate.gateway.admin.access import GUESSES_OF_ALL, GUESSES_OF_ONE, Access
 from nefgate.gateway.admin.board import Board
+from nefgate.gateway.server.problem_app import answer_problem
 from nefgate.gateway.settings import AdminSettings
 from tests.console.support import ask
 from tests.harness import Gateway, serve_app

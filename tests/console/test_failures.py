@@ -44,7 +44,7 @@ def test_an_issuer_without_keys_is_an_outage_and_one_with_old_keys_a_warning(tmp
             assert part(gateway, "Token keys", "ok")["summary"] == "1 issuer"
             issuer.answer = Answer(500)
             failing = part(gateway, "Token keys", "warning")
-            assert failing["summary"].startswith("Cannot refresh")
+            assert failing["summary"] == f"No usable answer from {issuer.url}/jwks"
             assert "the answer was 500" in dict(failing["facts"])["issuers"]
 
 

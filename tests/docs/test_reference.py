@@ -12,6 +12,8 @@ from tests.docs import causes, metrics, reference
 from tests.docs.markdown import REFERENCE, code, pages, rows
 from tests.harness import TI, Gateway, influence
 
+BODIES = "common/bodies.py"  # both servers read requests with it
+
 
 def sections(name):
     _, *parts = re.split(r"^## (.+)\n", (REFERENCE / name).read_text(encoding="utf-8"), flags=re.MULTILINE)
@@ -37,11 +39,13 @@ def test_a_generated_page_is_current(name):
 
 def test_the_gateways_causes_and_statuses_are_those_listed():
     answers = "".join(text for title, text in sections("errors.md").items() if title.startswith("Answers"))
-    assert listed(answers) == {cause: {403} for cause in CAUSES} | causes.raised("gateway", "policies")
+    assert listed(answers) == {cause: {403} for cause in CAUSES} | causes.raised(
+        "gateway", "policies", BODIES
+    )
 
 
 def test_the_embedded_cores_causes_and_statuses_are_those_listed():
-    assert listed(sections("errors.md")["The embedded CAPIF core"]) == causes.raised("capif")
+    assert listed(sections("errors.md")["The embedded CAPIF core"]) == causes.raised("capif", BODIES)
 
 
 def test_the_causes_that_are_passed_on_are_those_listed():

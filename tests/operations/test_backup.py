@@ -47,7 +47,8 @@ def test_a_running_node_is_restored_whole_in_a_fresh_place(tmp_path):
             gateway.config_path = gateway.directory / "nefgate.yaml"
             gateway.start()
             assert invoker.discover() == published, "the gateway registered or published anew"
-            assert ";r=98;" in invoker.call("GET", SUBSCRIPTIONS).headers["ratelimit"]
+            # Of 100: the client asked for its AF id, it subscribed, and it lists now.
+            assert ";r=97;" in invoker.call("GET", SUBSCRIPTIONS).headers["ratelimit"]
             network.assert_whole(invoker, subscription, waiting)
             eventually(lambda: gateway.metric("nefgate_notifications_queued") == 0)
             assert revoked.call("GET", SUBSCRIPTIONS).status_code == 200  # as the guide warns

@@ -107,6 +107,7 @@ def test_each_failure_has_its_own_remedy(tmp_path, unstarted):
         f"Issuer {page.url}/keys": "jwks_uri",
         "Backend core, UDM nudm-sdm": "backends.core.udm.ca",
         "Backend core, UDM nudm-ee": "backends.core.udm.ca",
+        "Backend core, UDM nudm-pp": "backends.core.udm.ca",
         "Backend core, UDR nudr-dr": "host name",
         "Backend core, BSF nbsf-management": "start the server",
         "Backend core, PCF npcf-policyauthorization": "API root of a PCF",

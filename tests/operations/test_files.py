@@ -74,7 +74,7 @@ def manifests(tmp_path_factory):
     directory = tmp_path_factory.mktemp("kubernetes")
     folder = shutil.copytree(DEPLOY / "kubernetes", directory / "deploy/kubernetes")
     authority = Authority.open(directory / "ca")
-    certificate, key = authority.issue_server(["localhost"])
+    certificate, key = authority.issue_server(["nef.operator.example"])
     secrets = {"tls.crt": certificate, "tls.key": key, "capif-ca.crt": authority.pem}
     secrets |= {"state-url": "postgresql://127.0.0.1/nefgate\n", "redis-url": "redis://127.0.0.1\n"}
     secrets |= {"capif-password": os.urandom(12).hex(), "admin-password": os.urandom(12).hex()}
