@@ -1,12 +1,20 @@
 """Finding a plugin's class from its `type:`."""
 
+import sys
+from functools import lru_cache
 from importlib import import_module
 from importlib.metadata import entry_points
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from nefgate.files.errors import SettingError
 
 Plugin = TypeVar("Plugin")
+
+
+@lru_cache(maxsize=1)
+def _entry_points(search_path: tuple[str, ...]) -> Any:
+    """It reads a file of every installed package, so it is done once for each `sys.path`."""
+    return entry_points()
 
 
 def load_plugin(group: str, name: str, base: type[Plugin]) -> type[Plugin]:
@@ -16,7 +24,7 @@ def load_plugin(group: str, name: str, base: type[Plugin]) -> type[Plugin]:
             module, _, attribute = name.partition(":")
             found = getattr(import_module(module), attribute)
         else:
-            known = entry_points(group=group)
+            known = _entry_points(tuple(sys.path)).select(group=group)
             if name not in known.names:
                 choices = ", ".join(sorted(known.names))
                 raise SettingError(f"unknown type {name!r}; use one of {choices}, or module:Class", "type")
