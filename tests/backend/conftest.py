@@ -26,7 +26,7 @@ OPTIONS = {
 }
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def core_rig(tmp_path_factory):
     rules = policy(
         services={"edge-video": {"dnn": "internet", "slice": "1-0a0b0c"}},
@@ -48,7 +48,7 @@ def whole_core(url):
     return OPTIONS | functions | {"gmlc": {"url": url, "client_type": "VALUE_ADDED_SERVICES"}}
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def whole_core_rig(tmp_path_factory):
     rules = policy(services={"edge-video": {"dnn": "internet", "slice": "1-0a0b0c"}})
     with Rig(tmp_path_factory.mktemp("whole-core"), options=whole_core, policy=rules) as rig:

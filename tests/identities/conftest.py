@@ -19,7 +19,7 @@ def af(invoker, **terms):
     return {"invokers": [invoker], **everything, **terms}
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def shared_gateway(tmp_path_factory):
     """One for all these tests. Each AF but the harness's two is its own invoker."""
     policy = copy.deepcopy(POLICY)

@@ -1,0 +1,1 @@
+"""A package, so that pytest stops its shared gateways after its last test."""
