@@ -6,9 +6,11 @@ import math
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import jwt
+from jwt.utils import base64url_decode
 
 from nefgate.capif.keys import Key
 
@@ -17,6 +19,7 @@ MAX_TOKEN_LENGTH = 16384
 
 # An invoker id goes into headers, logs and the core's URLs.
 _INVOKER_ID = re.compile(r"(?!\.\.?\Z)[!-~]{1,256}")
+_COMPACT = re.compile(r"([\w-]++)\.([\w-]++)\.([\w-]++)", re.ASCII)
 
 
 class TokenError(Exception):
@@ -71,7 +74,10 @@ class Claims:
 
 
 def verify(token: str, keys: Iterable[Key], rules: Rules) -> Claims:
-    algorithm, kid = _header(token)
+    if len(token) > MAX_TOKEN_LENGTH:
+        raise TokenError("The token is too long; ask for a narrower scope.")
+    parts = _parts(token)
+    algorithm, kid = _header_alone(parts[0]) if parts else _header(token)
     failure: TokenError = UnknownKey("The token is not signed by a trusted issuer.")
     for key in keys:
         if kid is not None and key.kid not in (None, kid):
@@ -79,6 +85,8 @@ def verify(token: str, keys: Iterable[Key], rules: Rules) -> Claims:
         if kid is not None and key.kid == kid:
             failure = BadSignature("The token's signature or algorithm does not match its key.")
         if algorithm not in key.algorithms or algorithm not in (rules.algorithms or key.algorithms):
+            continue
+        if parts and not _is_signed(parts, key, algorithm):
             continue
         if (payload := _decode(token, key, algorithm, rules)) is not None:
             return read_claims(payload, rules)
@@ -102,9 +110,26 @@ def claimed_issuer(token: str) -> Any:
         raise NotJwt("The token is not a JWT.") from None
 
 
+def _parts(token: str) -> tuple[str, ...] | None:
+    """Header, payload and signature, if each is plain Base64url. Any other form is left to PyJWT."""
+    found = _COMPACT.fullmatch(token)
+    return found.groups() if found and all(len(part) % 4 != 1 for part in found.groups()) else None
+
+
+def _is_signed(parts: Sequence[str], key: Key, algorithm: str) -> bool:
+    """Refuses a forgery before PyJWT parses it, which costs more than the signature. It accepts nothing."""
+    header, payload, signature = parts
+    signed = f"{header}.{payload}".encode()
+    return jwt.get_algorithm_by_name(algorithm).verify(signed, key.public, base64url_decode(signature))
+
+
+@lru_cache(maxsize=64)
+def _header_alone(header: str) -> tuple[str, str | None]:
+    """An issuer's tokens all have the same one."""
+    return _header(f"{header}..")
+
+
 def _header(token: str) -> tuple[str, str | None]:
-    if len(token) > MAX_TOKEN_LENGTH:
-        raise TokenError("The token is too long; ask for a narrower scope.")
     try:
         header = jwt.get_unverified_header(token)
     except (jwt.PyJWTError, ValueError, RecursionError):

@@ -59,8 +59,9 @@ class Issuer:
     async def start(self, store: Store, background: Background) -> None:
         pass
 
-    async def look_again(self) -> None:
-        """A token was signed with a key that nobody knows: see whether there are newer ones."""
+    def look_again(self) -> asyncio.Task[None] | None:
+        """A token was signed with a key that nobody knows. Returns the fetch of newer ones, if any."""
+        return None
 
     def status(self) -> dict[str, Any]:
         return {"name": self.name, "keys": len(self.keys)}
@@ -108,12 +109,11 @@ class RemoteIssuer(Issuer):
         await asyncio.wait([self._refresh()], timeout=0.5)
         background.every(0.25, self._tend)
 
-    async def look_again(self) -> None:
+    def look_again(self) -> asyncio.Task[None] | None:
         if self._running is None and time.monotonic() - self._asked >= self.settings.cooldown:
             self._asked = time.monotonic()
             self._refresh()
-        if self._running is not None:
-            await asyncio.wait([self._running])
+        return self._running
 
     def status(self) -> dict[str, Any]:
         return super().status() | {"error": self._error}

@@ -40,6 +40,8 @@ if TYPE_CHECKING:  # httpx and Authlib take long to import, and an issuer's key 
 
 events = Events(__name__)
 
+_LESS_TELLING = (UnknownKey, BadSignature, OtherIssuer)
+
 
 class CapifCredentials(Protocol):
     """What a CAPIF registration adds: the AEF id, an issuer, and certificates and keys as credentials."""
@@ -187,13 +189,24 @@ class Credentials(Service):
         try:
             return self._verify(text)
         except UnknownKey:
-            await asyncio.gather(*(issuer.look_again() for issuer in self.issuers))
+            if not await self._finds_other_keys():
+                self._require_keys()
+                raise
         try:
             return self._verify(text)
         except UnknownKey:
-            if not all(issuer.keys for issuer in self.issuers):
-                raise refusals.no_keys() from None
+            self._require_keys()
             raise
+
+    async def _finds_other_keys(self) -> bool:
+        before = [issuer.keys for issuer in self.issuers]
+        if fetches := [fetch for issuer in self.issuers if (fetch := issuer.look_again())]:
+            await asyncio.wait(fetches)
+        return before != [issuer.keys for issuer in self.issuers]
+
+    def _require_keys(self) -> None:
+        if not all(issuer.keys for issuer in self.issuers):
+            raise refusals.no_keys() from None
 
     def _verify(self, text: str) -> Claims:
         failures: list[TokenError] = []
@@ -205,10 +218,12 @@ class Credentials(Service):
             except TokenError as error:
                 failures.append(error)
         # The issuer that signed the token knows best what is wrong with it.
-        failures.sort(
-            key=lambda error: [isinstance(error, kind) for kind in (UnknownKey, BadSignature, OtherIssuer)]
-        )
-        raise failures[0] if failures else UnknownKey("The token is not of a trusted issuer.")
+        if len(failures) > 1:
+            failures.sort(key=lambda error: [isinstance(error, kind) for kind in _LESS_TELLING])
+        try:
+            raise failures[0] if failures else UnknownKey("The token is not of a trusted issuer.")
+        finally:
+            failures.clear()  # or the error and this frame would keep the request alive in a cycle
 
     def connection(self, peer: Peer) -> Caller:
         """The caller that the TLS handshake alone proved."""

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -74,6 +75,7 @@ class Limiter(Service):
         self._settings = settings
         failures = self._settings.failed_authentication
         self._failures = Limit(rate=failures) if failures else None
+        self._failure_counter = lru_cache(maxsize=256)(self._new_failure_counter)
         self._background = Background()
         self._table: Table | None = None
         self._redis: Connection | None = None
@@ -138,7 +140,7 @@ class Limiter(Service):
         if self._failures is None:
             return
         try:
-            grant = await self._local.take([Counter(self._failures, f"source:{source_of(source)}")])
+            grant = await self._local.take([self._failure_counter(source)])
         except UnavailableError:
             return
         if not grant.admitted:
@@ -150,6 +152,10 @@ class Limiter(Service):
                 headers={"retry-after": str(grant.readings[0].reset), "www-authenticate": "Bearer"},
                 rule="limiter.failed_authentication",
             )
+
+    def _new_failure_counter(self, source: str) -> Counter:
+        assert self._failures is not None
+        return Counter(self._failures, f"source:{source_of(source)}")
 
     async def usage(self, af: Af | str) -> list[dict[str, Any]]:
         """Where the AF stands against each limit but those per UE. It uses up nothing."""
