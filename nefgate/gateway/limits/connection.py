@@ -4,8 +4,9 @@ import asyncio
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 import orjson
@@ -17,6 +18,7 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 from redis.exceptions import ResponseError
 
+from nefgate.common.background import Background
 from nefgate.common.events import Events
 from nefgate.common.tls import redis_options
 from nefgate.gateway.limits.counters import UnavailableError
@@ -28,6 +30,8 @@ events = Events(__name__)
 SCRIPT = files("nefgate.gateway.limits").joinpath("count.lua").read_text(encoding="utf-8")
 CONNECTIONS = 8
 TICKS = 25
+KEYS_AT_ONCE = 128
+"""Redis does nothing else during a call, so a batch with this many keys takes no further step."""
 
 UP = Gauge(
     "nefgate_limiter_redis_up", "Whether limits are being counted in Redis.", multiprocess_mode="livemin"
@@ -35,14 +39,34 @@ UP = Gauge(
 ERRORS = Counter("nefgate_limiter_redis_errors_total", "Calls to Redis that failed or timed out.")
 
 
+class Step(NamedTuple):
+    """What one request wants of its counters. count.lua explains the members."""
+
+    action: str
+    request: str
+    keys: Sequence[str]
+    rows: Sequence[Any]
+
+
+@dataclass(slots=True)
+class _Batch:
+    steps: list[tuple[Step, asyncio.Future[Any]]] = field(default_factory=list)
+    keys: int = 0
+
+
 class Connection:
-    """After one failure every call fails at once, until `check` finds Redis working again."""
+    """The steps of requests that wait at the same time share one call, which costs far more than a step.
+
+    After one failure every step fails at once, until `check` finds Redis working again.
+    """
 
     def __init__(self, settings: LimiterSettings, url: SecretStr) -> None:
         self._settings = settings
         self._url = url
         self._address = Address(url.get_secret_value())
         self._turns = asyncio.Semaphore(CONNECTIONS)
+        self._open_batches: dict[str, _Batch] = {}
+        self._background = Background()
         self._clients: list[Any] = []
         self._script: Any = None
         self._suspect = "af:{-}"
@@ -50,19 +74,46 @@ class Connection:
         self.up = False
 
     async def run(self, action: str, request: str, keys: Sequence[str], rows: Sequence[Any]) -> Any:
-        async with self._turns:
-            if not self.up:
-                raise UnavailableError("Redis is down")
-            script = self._script
-            try:
-                async with asyncio.timeout(None) as deadline:
-                    with _Patience(deadline, self._settings.timeout):
-                        return await self._call(action, request, keys, rows)
-            except Exception as error:  # the client's errors have no common base
-                if script is self._script:
-                    self._suspect = keys[0][: keys[0].index("}") + 1]
-                    self._failed(error)
-                raise UnavailableError("Redis is down") from None
+        if not self.up:
+            raise UnavailableError("Redis is down")
+        # In a cluster, one call can reach only the keys of one AF.
+        group = _tag(keys[0]) if self._address.layout == "cluster" else ""
+        batch = self._open_batches.get(group)
+        if batch is None or batch.keys >= KEYS_AT_ONCE:
+            batch = self._open_batches[group] = _Batch()
+            self._background.spawn(self._send(group, batch))
+        result = asyncio.get_running_loop().create_future()
+        batch.steps.append((Step(action, request, keys, rows), result))
+        batch.keys += len(keys)
+        return await result
+
+    async def _send(self, group: str, batch: _Batch) -> None:
+        try:
+            async with self._turns:
+                if self._open_batches.get(group) is batch:
+                    del self._open_batches[group]
+                wanted = [(step, result) for step, result in batch.steps if not result.cancelled()]
+                if wanted and self.up and (answers := await self._try([step for step, _ in wanted])):
+                    for (_, result), answer in zip(wanted, answers, strict=True):
+                        if not result.cancelled():
+                            result.set_result(answer)
+        finally:
+            for _, result in batch.steps:
+                if not result.done():
+                    result.set_exception(UnavailableError("Redis is down"))
+
+    async def _try(self, steps: Sequence[Step]) -> Any:
+        """An answer for each step, or None if the call failed."""
+        script = self._script
+        try:
+            async with asyncio.timeout(None) as deadline:
+                with _Patience(deadline, self._settings.timeout):
+                    return await self._call(steps)
+        except Exception as error:  # the client's errors have no common base
+            if script is self._script:
+                self._suspect = _tag(steps[0].keys[0])
+                self._failed(error)
+            return None
 
     async def check(self) -> None:
         """If Redis is down, try it afresh: a failover may have moved it."""
@@ -77,7 +128,7 @@ class Connection:
                 # A write, beside the key that failed: a replica, a full server and a cluster that has lost
                 # that shard all answer a ping.
                 row = ["window", 10**9, 1000, False, 0, 0, 0]
-                await self._call("take", "", [f"{self._suspect}:check"], [row])
+                await self._call([Step("take", "", [f"{self._suspect}:check"], [row])])
         except Exception as error:
             self._failed(error)
             return
@@ -103,14 +154,16 @@ class Connection:
             await self.close()
 
     async def close(self) -> None:
+        self.up, self._script = False, None  # a call that fails from now on says nothing about Redis
         clients, self._clients = self._clients, []
         for client in clients:
             with suppress(Exception):
                 await asyncio.wait_for(client.aclose(), 1)
 
-    async def _call(self, action: str, request: str, keys: Sequence[str], rows: Sequence[Any]) -> Any:
-        names = [f"{self._settings.prefix}:{key}" for key in keys]
-        return orjson.loads(await self._script(names, (action, request, orjson.dumps(rows))))
+    async def _call(self, steps: Sequence[Step]) -> Any:
+        names = [f"{self._settings.prefix}:{key}" for step in steps for key in step.keys]
+        work = orjson.dumps([(step.action, step.request, step.rows) for step in steps])
+        return orjson.loads(await self._script(names, (work,)))
 
     def _failed(self, error: Exception) -> None:
         ERRORS.inc()
@@ -165,6 +218,11 @@ class Connection:
             )
         self._clients.append(client)
         self._script = client.register_script(SCRIPT)
+
+
+def _tag(key: str) -> str:
+    """The start of a key, up to the braces that choose its shard."""
+    return key[: key.index("}") + 1]
 
 
 class _Patience:
