@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 
 from nefgate.capif.ccf.keys import Keys
 from nefgate.capif.ccf.settings import CcfSettings
+from nefgate.common.nesting import deeper_than
 from nefgate.common.problems import Problem
 from nefgate.files.patches import merge_patch
 
@@ -71,7 +72,7 @@ class Call:
             document = orjson.loads(self.request.body)
         except orjson.JSONDecodeError as error:
             raise Problem(400, "INVALID_JSON", f"The body is not JSON: {error}.") from None
-        if not isinstance(document, dict) or _deeper_than(document, MAX_DEPTH):
+        if not isinstance(document, dict) or deeper_than(document, MAX_DEPTH):
             raise Problem(400, "INVALID_BODY", f"Send a JSON object of at most {MAX_DEPTH} levels.")
         try:
             return model.model_validate(merge_patch(patching, document) if is_patch else document)
@@ -96,10 +97,3 @@ class Call:
 def new_id(role: str = "") -> str:
     """Shaped like OpenCAPIF's, as providers tell a certificate's role by the start of its name."""
     return role + secrets.token_hex(15)
-
-
-def _deeper_than(value: Any, levels: int) -> bool:
-    if not isinstance(value, dict | list):
-        return False
-    children = value.values() if isinstance(value, dict) else value
-    return levels == 0 or any(_deeper_than(child, levels - 1) for child in children)

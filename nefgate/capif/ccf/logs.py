@@ -6,7 +6,7 @@ from typing import Any
 
 import orjson
 from pydantic import AwareDatetime, TypeAdapter
-from sqlalchemy import Connection, Row, delete, func, insert, select
+from sqlalchemy import Connection, Row, delete, func, select, text
 
 from nefgate.capif.ccf import events, parties
 from nefgate.capif.ccf.bodies import InvocationLog
@@ -20,6 +20,13 @@ from nefgate.common.problems import Problem
 ENTRIES_PER_ANSWER = 1000
 MAX_ENTRY_BYTES = 8192
 _EXPIRED_AT_ONCE = 10_000
+
+# One statement for all entries. For each row of `executemany`, this thread would wait for the GIL again.
+_INSERT = text(
+    "INSERT INTO invocations (received, aef_id, invoker_id, time, entry)"
+    " SELECT :received, :aef_id, :invoker_id, json_extract(value, '$[0]'), json_extract(value, '$[1]')"
+    " FROM json_each(:rows) ORDER BY key"
+)
 
 _COLUMNS = {"aef-id": invocations.c.aef_id, "api-invoker-id": invocations.c.invoker_id}
 _MEMBERS = {
@@ -43,14 +50,11 @@ def record(call: Call) -> Answer:
     for index, (entry, stored) in enumerate(zip(body.logs, document["logs"], strict=True)):
         if entry.api_id not in own:
             raise Problem(404, "API_NOT_FOUND", f"/logs/{index}/apiId is not an API of this AEF.")
-        if len(orjson.dumps(stored)) > MAX_ENTRY_BYTES:
+        if len(data := orjson.dumps(stored)) > MAX_ENTRY_BYTES:
             raise invalid_member(f"/logs/{index}", f"longer than {MAX_ENTRY_BYTES} bytes")
-        rows.append(
-            {"time": entry.invocation_time.timestamp() if entry.invocation_time else now, "entry": stored}
-        )
-    call.db.execute(
-        insert(invocations).values(received=now, aef_id=aef_id, invoker_id=body.api_invoker_id), rows
-    )
+        rows.append((entry.invocation_time.timestamp() if entry.invocation_time else now, data.decode()))
+    shared = {"received": now, "aef_id": aef_id, "invoker_id": body.api_invoker_id}
+    call.db.execute(_INSERT, shared | {"rows": orjson.dumps(rows).decode()})
     last = call.db.scalar(select(func.max(invocations.c.id))) or 0
     call.db.execute(delete(invocations).where(invocations.c.id <= last - call.settings.max_log_entries))
     _announce(call, document)

@@ -10,6 +10,7 @@ from typing import Any
 
 import orjson
 
+from nefgate.common.nesting import deeper_than
 from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.sites import escape
 
@@ -67,7 +68,7 @@ def parse(raw: bytes, max_depth: int, where: str = "") -> Any:
         raise Problem(400, "INVALID_JSON", f"{subject} must be JSON in UTF-8.") from None
     except ValueError:
         raise Problem(400, "AMBIGUOUS_JSON", f"{subject} holds what {_INEXACT}.") from None
-    if raw.count(b"{") + raw.count(b"[") > max_depth and _deeper_than(document, max_depth):
+    if raw.count(b"{") + raw.count(b"[") > max_depth and deeper_than(document, max_depth):
         raise _too_deep(max_depth)
     try:
         orjson.dumps(document, option=orjson.OPT_PASSTHROUGH_DATACLASS)
@@ -78,18 +79,6 @@ def parse(raw: bytes, max_depth: int, where: str = "") -> Any:
         detail = f"{subject} could be read in more than one way. Correct the member in invalidParams."
         raise Problem(400, "AMBIGUOUS_JSON", detail, invalid=[flaw]) from None
     return document
-
-
-def _deeper_than(document: Any, limit: int) -> bool:
-    level = [document] if type(document) in (dict, list) else []
-    for _ in range(limit):
-        level = [
-            item
-            for value in level
-            for item in (value.values() if type(value) is dict else value)
-            if type(item) in (dict, list)
-        ]
-    return bool(level)
 
 
 def _flaws(value: Any, pointer: str) -> Iterator[tuple[str, str]]:
