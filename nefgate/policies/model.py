@@ -51,6 +51,7 @@ class Terms:
     denies_ues: bool = field(init=False)
     call_lists: tuple[tuple[CallList, Matcher], ...] = field(init=False)
     content_lists: tuple[tuple[ContentList, Matcher], ...] = field(init=False)
+    _denied_ues: dict[str | None, tuple[Ues, ...]] = field(default_factory=dict, init=False, compare=False)
 
     def __post_init__(self) -> None:
         self.pseudonyms = bool(self.value("pseudonyms"))
@@ -75,6 +76,13 @@ class Terms:
         """The entries of `may_learn` that are in force."""
         written = dict.fromkeys(self.value("may_learn", ()))
         return [each for each in written if not (self.pseudonyms and each in REAL_NAMES)]
+
+    def denied_ues(self, api: str | None) -> tuple[Ues, ...]:
+        """The UEs of each enforced deny rule for this API, or for any. Worked out once for each API."""
+        if api not in self._denied_ues:
+            rules = (rule for rule in self.deny if not rule.shadow and (api is None or rule.covers_api(api)))
+            self._denied_ues[api] = tuple(rule.ues for rule in rules if rule.ues is not None)
+        return self._denied_ues[api]
 
     def place(self, key: str) -> tuple[str, int]:
         term = self.keys.get(key)
@@ -124,13 +132,10 @@ class Af:
 
     def hides(self, identifier: str, api: str | None = None) -> bool:
         """Whether a deny rule for this API names this UE, whatever other conditions the rule has."""
-        return any(
-            rule.ues is not None
-            and not rule.shadow
-            and (api is None or rule.covers_api(api))
-            and rule.ues.may_cover(identifier)
-            for rule in self.terms.deny
-        )
+        for ues in self.terms.denied_ues(api):  # noqa: SIM110 (a list asks this for each of its names)
+            if ues.may_cover(identifier):
+                return True
+        return False
 
     def may_know(self, identifier: str, api: str | None = None) -> bool:
         """Whether a reply or notification may name this UE or group. `any_ue` does not widen it."""

@@ -6,8 +6,12 @@ UE counts under any name.
 """
 
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
+
+import orjson
 
 from nefgate.common.problems import MAX_INVALID_PARAMS, Problem
 from nefgate.gateway.catalogue.identifiers import INTERNAL, decoded, encodes_internal
@@ -15,7 +19,8 @@ from nefgate.gateway.catalogue.ims import is_sip
 from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.catalogue.roles import ROLES, UE_FORMS, Role
 from nefgate.gateway.catalogue.sites import Site, escape
-from nefgate.gateway.catalogue.strays import CANNOT_START, plain_ues
+from nefgate.gateway.catalogue.skimming import RUN, Contents, Skimmer, runs
+from nefgate.gateway.catalogue.strays import CANNOT_START, may_hold_ues, plain_ues
 from nefgate.gateway.catalogue.vocabulary import TOP, Vocabulary, fold, is_internal_name
 from nefgate.policies.request import Kind, Named
 
@@ -50,6 +55,15 @@ def _holds_encoded(value: Any) -> bool:
     return type(value) is str and encodes_internal(value)
 
 
+def _may_name_something(members: Vocabulary, contents: Contents) -> bool:
+    return contents.may_have_member(members.folded) or any(map(may_hold_ues, contents.forms))
+
+
+def _has_short_pointers(items: Sequence[Any], pointer: str) -> bool:
+    """A pointer into an item is at most twice as long as the item's text, with its index before it."""
+    return len(pointer) + len("/1000000000") + 2 * max(map(len, map(orjson.dumps, items))) <= _MAX_POINTER
+
+
 @dataclass(slots=True)
 class Finder:
     members: Vocabulary
@@ -60,6 +74,7 @@ class Finder:
     faults: list[tuple[str, str]] = field(default_factory=list)
     internal: list[str] = field(default_factory=list)
     """Pointers to internal identifiers, and to the members that are meant for them."""
+    _skimmer: Skimmer | None = None
 
     def walk(self, value: Any, pointer: str = "", parent: str | None = TOP) -> None:
         if len(pointer) > _MAX_POINTER:
@@ -69,7 +84,7 @@ class Finder:
                 self._fault(pointer, "lies under member names that are too long")
                 return
         if type(value) is list:
-            for index, item in enumerate(value):
+            for index, item in enumerate(value) if len(value) < RUN else self._skim(value, pointer):
                 if type(item) is dict or type(item) is list:
                     self.walk(item, f"{pointer}/{index}", parent)
                 elif type(item) is str and item[:1] not in CANNOT_START:
@@ -85,6 +100,13 @@ class Finder:
                         self.walk(item, f"{pointer}/{escape(key)}", key or None)
                     elif type(item) is str and item[:1] not in CANNOT_START:
                         self.stray(value, key, pointer)
+
+    def _skim(self, items: list[Any], pointer: str) -> Iterator[tuple[int, Any]]:
+        """The items of a long list that may name something, each with its index."""
+        self._skimmer = skimmer = self._skimmer or Skimmer(partial(_may_name_something, self.members))
+        for start, run in runs(items):
+            if not (skimmer.passes(run) and (self.lenient or _has_short_pointers(run, pointer))):
+                yield from enumerate(run, start)
 
     def stray(self, holder: Any, key: str | int, pointer: str) -> None:
         """Names the UEs that `holder[key]` plainly is, though its member is not known to hold any."""

@@ -28,12 +28,17 @@ def plain_ues(text: str) -> list[tuple[Kind, str]]:
     """
     found: dict[tuple[Kind, str], None] = {}
     for form in dict.fromkeys((text, decoded(text))):
-        lowered = form.lower()
-        if "id-" in lowered or "msisdn-" in lowered or not form.isascii():
+        if may_hold_ues(form):
             for piece in form.split(","):
                 if len(piece := piece.strip()) <= _LONGEST and (ue := _read(piece)):
                     found[ue] = None
     return list(found)
+
+
+def may_hold_ues(text: str) -> bool:
+    """A quick check of a text as it is, without decoding."""
+    lowered = text.lower()
+    return "id-" in lowered or "msisdn-" in lowered or not text.isascii()
 
 
 def _read(text: str) -> tuple[Kind, str] | None:

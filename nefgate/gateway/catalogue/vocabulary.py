@@ -55,6 +55,8 @@ class Vocabulary:
                 for inner, inner_role in _IP_MEMBERS.items():
                     self.roles.setdefault(inner, {})[name] = inner_role
         self.spellings = {fold(name): name for name in self.roles}
+        self.folded = frozenset(map(fold, (*self.roles, *self.ids)))
+        """Every name that means something, as `fold` spells it."""
         self.ordinary: set[str] = set()
         """Names lately found to mean nothing to the gateway. Most members of most requests are among them."""
 

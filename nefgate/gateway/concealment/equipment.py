@@ -7,7 +7,10 @@ text becomes `MARK`. An AF may know its own devices' IMEIs, so what it wrote its
 import re
 from typing import Any
 
+import orjson
+
 from nefgate.gateway.catalogue.identifiers import CELL_MEMBERS, FLAGS, shape
+from nefgate.gateway.catalogue.skimming import runs
 from nefgate.gateway.catalogue.vocabulary import Vocabulary
 from nefgate.gateway.concealment.scanner import CONCEALED, MARK
 
@@ -47,9 +50,16 @@ def without_equipment(document: Any, members: Vocabulary, sent: Any = None) -> A
     return result
 
 
+def _is_suspect(value: Any) -> bool:
+    return may_hold_equipment(orjson.dumps(value))
+
+
 def _object(source: dict[str, Any], members: Vocabulary, about_equipment: bool) -> dict[str, Any]:
     result = {}
     for key, value in source.items():
+        if not (about_equipment or _is_suspect((key, value))):
+            result[key] = value
+            continue
         words = [word.lower() for word in _WORDS.findall(key[:100]) if word.lower() not in ("sv", "svs")]
         is_named_so = [bool(_PEI_WORD.fullmatch(word)) for word in words]
         if _scrub(key) != key or (any(is_named_so[-1:]) and not isinstance(value, bool | dict)):
@@ -61,12 +71,18 @@ def _object(source: dict[str, Any], members: Vocabulary, about_equipment: bool) 
 
 def _value(value: Any, member: str, members: Vocabulary, about_equipment: bool) -> Any:
     """`about_equipment` is set beneath a member such as `peiList`, where any long number is one."""
+    if not (about_equipment or _is_suspect(value)):
+        return value
     if isinstance(value, dict):
         return _object(value, members, about_equipment)
     if isinstance(value, list):
-        kept = [
-            each for item in value if (each := _value(item, member, members, about_equipment)) is not _GONE
-        ]
+        kept: list[Any] = []
+        for _, run in runs(value):
+            if about_equipment or _is_suspect(run):
+                items = (_value(item, member, members, about_equipment) for item in run)
+                kept += [item for item in items if item is not _GONE]
+            else:
+                kept += run
         return kept if kept or not value else _GONE  # 3GPP's lists may be absent, but not empty
     if _has_another_meaning(member, members):
         return value

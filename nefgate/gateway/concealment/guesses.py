@@ -20,6 +20,7 @@ from nefgate.gateway.catalogue.identifiers import (
     shape,
 )
 from nefgate.gateway.catalogue.sites import escape
+from nefgate.gateway.catalogue.skimming import Contents, Skimmer
 from nefgate.gateway.concealment.scanner import Scanner
 from nefgate.gateway.exchange import Exchange
 from nefgate.policies.request import Named
@@ -59,9 +60,8 @@ def _refuse(exchange: Exchange, scanner: Scanner, targets: list[Named]) -> None:
         if encodes_internal(text):
             raise _refusal(name)
     query = parse_qsl(exchange.query, keep_blank_values=True)
-    for pointer, value in chain(
-        params, query, (("", name) for name, _ in query), _values(exchange.document, "")
-    ):
+    in_body = _values(exchange.document, "", Skimmer(_may_be_guess))
+    for pointer, value in chain(params, query, (("", name) for name, _ in query), in_body):
         if not isinstance(value, str):
             found = scanner.may_be_imsi(value)
         elif value in external:
@@ -95,13 +95,20 @@ def _refusal(pointer: str, reason: str = "has the form of an internal identifier
     )
 
 
-def _values(value: Any, pointer: str) -> Iterator[tuple[str, str | float]]:
+def _may_be_guess(contents: Contents) -> bool:
+    texts = (form.replace("%", " ").encode() for form in (*contents.forms, contents.data.decode()))
+    if any(may_be_internal(shape(text)) for text in texts):
+        return True
+    return contents.has_exponent() or contents.is_encoded_deeper()
+
+
+def _values(value: Any, pointer: str, skimmer: Skimmer) -> Iterator[tuple[str, str | float]]:
     if isinstance(value, str | int | float):
         yield pointer, value
     elif isinstance(value, list):
-        for index, item in enumerate(value):
-            yield from _values(item, f"{pointer}/{index}")
+        for index, item in skimmer.others(value):
+            yield from _values(item, f"{pointer}/{index}", skimmer)
     elif isinstance(value, dict):
-        for key, item in value.items():
+        for _, (key, item) in skimmer.others(list(value.items())):
             yield pointer, key
-            yield from _values(item, f"{pointer}/{escape(key[:100])}")
+            yield from _values(item, f"{pointer}/{escape(key[:100])}", skimmer)

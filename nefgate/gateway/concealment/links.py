@@ -18,6 +18,7 @@ from nefgate.policies.model import Af
 SEALED = "sealed-"
 _URL_SAFE = "!$&'()*+,;=:@%/?"
 _SIMPLE_URL = re.compile(r"(?:https?://[^/?#]*+)?/((?!/)[\w./~-]*+)", re.ASCII)
+_SIMPLE_PATH = re.compile(r"[\w./~-]*+", re.ASCII)
 _BARE_EXTERNAL = re.compile(r"@|\d{7}")
 # For text decoded from Base64. A lone @ is not enough there, since random bytes often hold one.
 _ENCODED_EXTERNAL = re.compile(r"\w@[\w-]{1,63}\.\w|\d{7}", re.ASCII)
@@ -39,10 +40,13 @@ class Links:
         self._served = served
         self._seal = Seal("resource id", [key])
 
-    def public(self, af: Af, scanner: Scanner, url: str, base: str = "") -> str | None:
+    def public(
+        self, af: Af, scanner: Scanner, url: str, base: str = "", plain: set[str] | None = None
+    ) -> str | None:
         """The URL that the AF gets for a backend's `url`, or None if that leads to no route of ours.
 
-        A relative `url` is resolved against the path `base`.
+        A relative `url` is resolved against the path `base`. `plain` collects the segments in which
+        nothing is secret, since the links of one list share all but their last.
         """
         if len(url) > LONG_TEXT:
             return None
@@ -56,7 +60,12 @@ class Links:
         if not segments:
             return None
         if af.pseudonyms or scanner.suspects(segments) or in_base64(" ".join(segments[2:])):
-            segments[1:] = [self._segment(af, scanner, segment) for segment in segments[1:]]
+            plain = set() if plain is None else plain
+            for place, segment in enumerate(segments[1:], 1):
+                if segment not in plain:
+                    segments[place] = self._segment(af, scanner, segment)
+                    if segments[place] == segment:
+                        plain.add(segment)
         path = "/".join(segments)
         if query and not self._is_secret(af, scanner, query):
             path = f"{path}?{query}"
@@ -67,7 +76,9 @@ class Links:
         segments = [segment for segment in link.split("/") if segment]
         for start, segment in enumerate(segments):
             if segment in self._served:
-                path = quote("/".join(segments[start:]), _URL_SAFE, errors="replace")
+                path = "/".join(segments[start:])
+                if not _SIMPLE_PATH.fullmatch(path):
+                    path = quote(path, _URL_SAFE, errors="replace")
                 if self._catalogue.locate(f"/{path}"):
                     return segments[start:]
         return None

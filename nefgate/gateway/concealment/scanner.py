@@ -7,6 +7,7 @@ from typing import Any
 import orjson
 from prometheus_client import Counter
 
+from nefgate.common.metrics import Children
 from nefgate.gateway.catalogue.identifiers import (
     FLAGS,
     GROUP_ID,
@@ -27,6 +28,9 @@ CONCEALED = Counter(
     ["kind", "action"],
 )
 CONCEALED.labels("text", "removed")  # starts at 0, so that an alert sees the first leak
+
+COUNTED = Children(CONCEALED)
+"""For what may happen to each item of a list."""
 
 MARK = "[concealed]"
 EXTERNAL = re.compile(rf"msisdn-\d{{5,15}}|ext(?:group)?id-{USER}{REALM}", FLAGS)
@@ -58,6 +62,13 @@ class Scanner:
             if name in shaped:
                 return True
         return self.addresses.may_be_in(data.decode())
+
+    def may_be_in(self, text: str) -> bool:
+        """A quick check of a text as it is, without decoding. False means no identifier and no address."""
+        shaped = shape(text.replace("%", " ").encode())
+        if may_be_internal(shaped) or "msisdn-" in shaped or ("id-" in shaped and "@" in shaped):
+            return True
+        return self.addresses.may_be_in(text)
 
     def scrub(self, text: str, *, hosts: bool = True) -> str:
         """Replace each internal identifier and address with `MARK`. Other text comes back unchanged.

@@ -16,11 +16,12 @@ from nefgate.gateway.catalogue.identifiers import (
     REALM,
     canonical,
     decoded,
+    shape,
     windows,
 )
 from nefgate.gateway.catalogue.strays import plain_ues
 from nefgate.gateway.concealment.links import Links
-from nefgate.gateway.concealment.scanner import CONCEALED, EXTERNAL, MARK, Scanner
+from nefgate.gateway.concealment.scanner import CONCEALED, COUNTED, EXTERNAL, MARK, Scanner
 from nefgate.gateway.identities.service import Identities
 from nefgate.policies.model import Af
 
@@ -34,6 +35,7 @@ _ASSUMED_TO_EXIST = ""
 _DECIMAL_CELL = re.compile(r"[0-9]{14,15}")
 # What may be a phone number. It skips the digits in 12:00:00.123456789 and in 100000000 bps.
 _BARE_NUMBER = r"(?<!\d)(?<!:\d\d\.)\d{8,15}(?!\d| [KMGT]?bps)"
+_SHORTEST_NUMBER = "0" * 8
 _BARE_EXTERNAL = re.compile(rf"(?<![\w.+-])[\w.+-]{{1,128}}+{REALM}|{_BARE_NUMBER}", FLAGS)
 # An external id and a label that the AF added, as in extid-a@op.example_1. A top-level domain is
 # all letters, so the label starts where they end.
@@ -58,13 +60,15 @@ class View:
     disclosed: set[str] = field(default_factory=set)
     """The real identifiers of those whom the AF has been shown a name for. The audit log wants them."""
     _last_link: tuple[str, str | None] = ("", None)
+    _plain_segments: set[str] = field(default_factory=set)
     _waited: float = 0
     _pause_at: float = 0
 
     def link(self, url: str) -> str | None:
         """The AF's URL for a backend's. The last one is kept, as `Location` and `self` are usually equal."""
         if url != self._last_link[0]:
-            self._last_link = url, self.links.public(self.af, self.scanner, url, self.base)
+            public = self.links.public(self.af, self.scanner, url, self.base, self._plain_segments)
+            self._last_link = url, public
         return self._last_link[1]
 
     async def external_id_of(self, internal: str, form: str = "") -> str | None:
@@ -74,7 +78,7 @@ class View:
         )
         if external:
             self.disclosed.add(canonical(internal))
-        CONCEALED.labels("internal_id", "mapped" if external else "removed").inc()
+        COUNTED["internal_id", "mapped" if external else "removed"].inc()
         if not external:
             events.info("an internal id in %s was left out: AF %s has no name for it", self.api, self.af.id)
         return external
@@ -89,10 +93,16 @@ class View:
         if shown:
             self.disclosed.add(external)
         if shown != external:
-            CONCEALED.labels("external_id", "mapped" if shown else "removed").inc()
+            COUNTED["external_id", "mapped" if shown else "removed"].inc()
         if not shown:
             events.info("an external id in %s was left out: AF %s may not know it", self.api, self.af.id)
         return shown
+
+    def may_be_hidden_in(self, text: str) -> bool:
+        """A quick check of a text as it is, without decoding. False means that the AF may read all of it."""
+        if self.af.pseudonyms and ("@" in text or _SHORTEST_NUMBER in shape(text.encode())):
+            return True
+        return self.scanner.may_be_in(text)
 
     async def key_or_value(self, text: str, *, key: bool = False) -> str | None:
         """Conceal a key, or the value of an unknown member. None means that it must be left out.
@@ -119,6 +129,8 @@ class View:
         """
         if len(text) > LONG_TEXT:
             return await self._long_text(text, hosts)
+        if "%" not in text and not self.may_be_hidden_in(text):
+            return text
         clean = self.scanner.scrub(text, hosts=hosts)
         plain = decoded(clean)
         hidden = await self._hide(plain, EXTERNAL, self._is_unreadable)

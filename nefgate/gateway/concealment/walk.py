@@ -1,18 +1,21 @@
 """Rebuilds a JSON document without what the AF must not read. The original is never changed.
 
 Known members are handled by their role. The rest of each object gets one quick scan, and is
-walked member by member only if that finds something, so a clean reply costs little.
+walked member by member only if that finds something, so a clean reply costs little. A long list or
+a large object is scanned in runs of values, and only the runs that may hold something are walked.
 """
 
 import re
-from functools import cache
+from collections.abc import Collection, Sequence
+from functools import cache, partial
 from typing import Any
 
 from nefgate.common.events import Events
 from nefgate.gateway.catalogue.identifiers import CELL_MEMBERS, INTERNAL, LONG_TEXT, shape
 from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.catalogue.roles import ROLES, Role
-from nefgate.gateway.catalogue.vocabulary import TOP, is_internal_name
+from nefgate.gateway.catalogue.skimming import RUN, Contents, Skimmer, runs
+from nefgate.gateway.catalogue.vocabulary import TOP, fold, is_internal_name
 from nefgate.gateway.concealment.ims import names_a_stranger
 from nefgate.gateway.concealment.members import conceal_external, external_for, map_internal
 from nefgate.gateway.concealment.scanner import CONCEALED
@@ -47,6 +50,7 @@ class ApiMembers:
         self.handled = self.resource_ids.union(
             name for name, role in roles if role.kind in _HANDLED or role.name == "internal"
         )
+        self.folded = frozenset(map(fold, self.handled))
         names = {shape(name.encode()) for name, role in roles if role.name in ("internal", "msisdn")}
         names.add("gpsi")
         self.reports_on_calls = any(each.reveals == "ims_identities" for each in api.operations)
@@ -63,12 +67,27 @@ class ApiMembers:
 _api_members = cache(ApiMembers)
 
 
+def _may_change(view: View, known: ApiMembers, contents: Contents) -> bool:
+    """False if the walk would return the value as it is. Whatever the walk conceals needs a sign here.
+
+    It is closer than `Scanner.suspects`, and dearer.
+    """
+    if known.reports_on_calls or contents.may_have_member(known.folded):
+        return True
+    if any(map(view.may_be_hidden_in, contents.forms)):
+        return True
+    digits = 8 if view.af.pseudonyms else 13  # the shortest phone number, or IMSI, as a JSON number
+    return "0" * digits in shape(contents.data) or contents.has_exponent() or contents.is_encoded_deeper()
+
+
 class Walk:
     def __init__(self, view: View, api: Api) -> None:
         self._view = view
         self._members = api.members
         self._known = _api_members(api)
         self._pseudonyms = view.af.pseudonyms
+        self._skimmer = Skimmer(partial(_may_change, view, self._known))
+        self._plain_keys: set[str] = set()
 
     async def value(self, value: Any, parent: str | None = TOP) -> Any:
         """The concealed value, or `GONE`."""
@@ -76,10 +95,7 @@ class Walk:
         if isinstance(value, dict):
             return await self._object(value, parent)
         if isinstance(value, list | tuple):
-            items = [await self.value(item, parent) for item in value]
-            kept = [item for item in items if item is not GONE]
-            # 3GPP's lists may be absent, but not empty.
-            return kept if kept or not items else GONE
+            return await self._list(value, parent)
         if parent not in self._known.resource_ids and not self._may_hold_secrets(value):
             return value
         if isinstance(value, str):
@@ -89,6 +105,31 @@ class Walk:
     def _may_hold_secrets(self, value: Any) -> bool:
         return self._pseudonyms or self._view.scanner.suspects(value, self._known.markers)
 
+    async def _list(self, items: Sequence[Any], parent: str | None) -> Any:
+        kept: list[Any] = []
+        may_skim = len(items) >= RUN and parent not in self._known.resource_ids
+        for _, run in runs(items):
+            if may_skim and self._skimmer.passes(run):
+                kept += run
+                await self._view.pause_if_due()
+            else:
+                kept += [shown for item in run if (shown := await self.value(item, parent)) is not GONE]
+        # 3GPP's lists may be absent, but not empty.
+        return kept if kept or not items else GONE
+
+    async def _suspects(self, members: dict[str, Any]) -> Collection[str]:
+        """The names of the members that need a closer look."""
+        if not members or not self._may_hold_secrets(members):
+            return ()
+        if len(members) < RUN:
+            return () if self._skimmer.passes(members) else members
+        names: set[str] = set()
+        for _, run in runs(list(members.items())):
+            await self._view.pause_if_due()
+            if not self._skimmer.passes(run):
+                names.update(name for name, _ in run)
+        return names
+
     async def _object(self, source: dict[str, Any], parent: str | None) -> dict[str, Any]:
         # The AF chooses the keys of a map, so a key "gpsi" there is a label and has no role.
         is_map = bool(parent) and self._role(parent or "", None) is ROLES["map"]
@@ -97,14 +138,14 @@ class Walk:
             unhandled = source.copy()
             for key in handled:
                 del unhandled[key]
-        suspect = self._may_hold_secrets(unhandled)
+        suspects = await self._suspects(unhandled)
         result: dict[str, Any] = {}
         internal_members, kinds_present = [], []
         for key, value in source.items():
-            if not suspect and key not in handled:
+            if key not in handled and key not in suspects:
                 result[key] = value
                 continue
-            if suspect:
+            if suspects:
                 await self._view.pause_if_due()
             role = None if is_map and isinstance(value, dict) else self._role(key, parent)
             if role is None or value is None:
@@ -152,7 +193,11 @@ class Walk:
             return
         if self._known.reports_on_calls and await names_a_stranger(self._view, key):
             return
-        name = await self._view.key_or_value(key, key=True) if self._may_hold_secrets(key) else key
+        name: str | None = key
+        if key not in self._plain_keys and self._may_hold_secrets(key):
+            name = await self._view.key_or_value(key, key=True)
+        if name == key:
+            self._plain_keys.add(key)
         if name is not None:
             _keep(result, name, await self.value(value, key or None))
 

@@ -74,17 +74,19 @@ class Judge:
         *,
         carried_out: bool = False,
     ) -> None:
-        """`call` is a request that reads or changes the resource. A deny rule may be for its method alone."""
+        """`call` is an allowed request that reads or changes it. A deny rule may be for that call alone."""
         content = Content(facts.named, facts.expected, whole=True)
         questions = [self.question(af, api, facts.method, content)]
-        if call and af.terms.deny:
+        if call and any(
+            rule.matches_call(call) and not rule.matches_call(questions[0]) for rule in af.terms.deny
+        ):
             questions.append(replace(call, content=content))
         for question in questions:
             if not (decision := await _decide(policy, question)).allowed:
                 raise Frozen(str(decision.cause), decision.reason, decision.rule)
         # Only now, as in a new request: an AF learns nothing about subscribers outside its grant.
         aliases = await self._other_names(af, api, facts, carried_out)
-        for question in questions if aliases else ():
+        for question in questions if _is_denied_somewhere(af, aliases) else ():
             if not (decision := await _decide(policy, question, aliases)).allowed:
                 raise _subscriber_unavailable(decision.rule)
 
@@ -131,6 +133,13 @@ class Judge:
         if now is None and api in self._served and self._identities.rules_out(name, api):
             raise _subscriber_unavailable("no such subscriber")
         return now
+
+
+def _is_denied_somewhere(af: Af, names: Sequence[str]) -> bool:
+    """Only then can these other names change a decision."""
+    if len(names) > _INLINE_MEMBERS:
+        return True  # too many to try here; the decision runs on a thread
+    return any(rule.ues.may_cover(name) for rule in af.terms.deny if rule.ues is not None for name in names)
 
 
 async def _decide(policy: Policy, question: Request, aliases: Sequence[str] = ()) -> Decision:

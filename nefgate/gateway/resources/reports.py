@@ -17,6 +17,7 @@ from nefgate.gateway.catalogue.identifiers import INTERNAL, canonical
 from nefgate.gateway.catalogue.members import Finder
 from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.catalogue.sites import tokens
+from nefgate.gateway.catalogue.skimming import Contents, Skimmer
 from nefgate.gateway.identities.deny_names import KINDS
 from nefgate.gateway.identities.service import STEPS_BETWEEN_PAUSES, Identities
 from nefgate.policies.decide import decide
@@ -30,6 +31,7 @@ WITHHELD = Counter(
 )
 
 Path = tuple[str, ...]
+_SUPI_STARTS = ("imsi", "nai-", "gci-", "gli-")
 
 
 class Left(Enum):
@@ -52,8 +54,7 @@ class Reports:
         `question` is what allowed the resource. It is asked again with the names of each subscriber
         that is reported on. Raises a 503 `Problem` if a look-up fails.
         """
-        in_force = (rule for rule in af.terms.deny if not rule.shadow and rule.covers_api(api.name))
-        if all(rule.ues is None for rule in in_force):
+        if not af.terms.denied_ues(api.name):
             return Left.REPORTS
         mentions = await by_size(len(orjson.dumps(document)), partial(find_mentions, api, document))
         denied: dict[str, bool] = {}
@@ -95,21 +96,27 @@ def find_mentions(api: Api, document: Any) -> list[tuple[Path, str]]:
         for named in finder.named
         if named.kind in (Kind.UE, Kind.ADDRESS) and named.value
     ]
-    waiting: list[tuple[Path, Any]] = [((), document)]
+    waiting: list[tuple[Path, Any]] = [((), document)] if isinstance(document, dict | list) else []
+    skimmer = Skimmer(_may_hold_supi)
     while waiting:  # a SUPI counts under any member name
         path, holder = waiting.pop()
-        for step, value in _items(holder):
-            if isinstance(value, dict | list):
-                waiting.append(((*path, step), value))
-            elif supi := _as_supi(step, value):
-                found.append(((*path, step), supi))
+        for key, value in holder.items() if isinstance(holder, dict) else skimmer.others(holder):
+            if isinstance(value, (dict, list)):
+                waiting.append(((*path, str(key)), value))
+            elif supi := _as_supi(str(key), value):
+                found.append(((*path, str(key)), supi))
     return found
+
+
+def _may_hold_supi(contents: Contents) -> bool:
+    text = contents.text.lower()
+    return "supi" in text or any(start in text for start in _SUPI_STARTS)
 
 
 def _as_supi(member: str, value: Any) -> str | None:
     if member.lower().endswith(("supi", "imsi")) and str(value).isdecimal():
         return f"imsi-{str(value).zfill(15) if isinstance(value, int) else value}"
-    looks_like_one = isinstance(value, str) and value[:4].lower() in ("imsi", "nai-", "gci-", "gli-")
+    looks_like_one = isinstance(value, str) and value[:4].lower() in _SUPI_STARTS
     return value if looks_like_one and len(value) < 1024 and INTERNAL.fullmatch(value) else None
 
 

@@ -30,11 +30,16 @@ class _Names:
         self._lengths = sorted({len(prefix) for prefix in self._prefixes})
 
     def has_number(self, name: str) -> bool:
-        return name in self._exact or not self._prefixes.isdisjoint([name[:size] for size in self._lengths])
+        for size in self._lengths:
+            if name[:size] in self._prefixes:
+                return True
+        return name in self._exact
 
     def has_external(self, local: str, domain: str) -> bool:
         if f"{local}@{domain}" in self._exact:
             return True
+        if not self._globs:
+            return False
         globs = (*self._globs.get(domain, ()), *self._globs.get("*", ()))
         return any(fnmatchcase(local, name) and fnmatchcase(domain, host) for name, host in globs)
 
