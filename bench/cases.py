@@ -102,7 +102,9 @@ class Cases:
         nef = {"type": "http", "url": f"http://127.0.0.1:{self._upstream_port}", "identifiers": "internal"}
         config = {"policy": POLICY, "backends": {"nef": nef, **config.pop("backends", {})}, **config}
         # The limit on failed authentication would turn the `forged` case into 429s.
-        limiter = {"failed_authentication": "1000000/second", **({"url": redis} if redis else {})}
+        limiter = {"failed_authentication": "1000000/second"}
+        if redis:
+            limiter |= {"url": redis, "on_failure": "refuse"}  # or a failure would be counted locally, unseen
         audit = {"file": "audit.jsonl"}
         gateway = Gateway(self._folder / name, audit=audit, limiter=limiter, fork=False, **config)
         self._stack.callback(gateway.close)

@@ -14,6 +14,7 @@ from bench.processes import cpu_seconds, on_proxy_core
 from tests.harness import TI, Answer, Gateway, influence
 
 LISTED = 10_000
+NAMED = 9_900
 BODY_BYTES = 1_000_000
 AFS = {"plain": {}, "guarded": {"pseudonyms": True, "deny": [{"ues": ["extid-vip@video.example"]}]}}
 
@@ -26,6 +27,7 @@ FILLERS: dict[str, Callable[[int], Any]] = {
     "different names": lambda n: {f"k{n}": 1},
     "paths": lambda n: f"a/{n}",
     "percent signs": lambda n: f"%41{n}",
+    "mail addresses": lambda n: f"u{n}@mail.example",
     "routes": lambda n: {"dnai": f"edge-{n}", "routeProfId": "fast"},
     "long texts": lambda n: f"see https://video.example/{n} or write to help@video.example " * 1000,
 }
@@ -83,10 +85,12 @@ def _measure(gateway: Gateway, af: str, rounds: int) -> Iterator[tuple[str, floa
     yield f"A list of {LISTED:,}", seconds
 
     gateway.upstream.reset()
-    for name, filler in FILLERS.items():
-        body = _body(shown[0]["gpsi"], filler)
+    bodies = {f"1 MB of {name}": _body(shown[0]["gpsi"], filler) for name, filler in FILLERS.items()}
+    names = [item["gpsi"] for item in shown[:NAMED]]
+    bodies[f"A body that names {NAMED:,} UEs"] = orjson.dumps(influence(gpsi=names[0], extension=names))
+    for name, body in bodies.items():
         send = partial(client.post, path, content=body, headers={"content-type": "application/json"})
-        yield f"1 MB of {name}", _cost(gateway, send, rounds)[0]
+        yield name, _cost(gateway, send, rounds)[0]
 
 
 def report(folder: Path, rounds: int) -> None:

@@ -14,6 +14,7 @@ _MAX_ORDINARY = 1024
 _INTERNAL_NAME = re.compile(r"[a-z]+(Supi|Imsi|Suci)s?")
 _INTERNAL_ENDINGS = ("Supi", "Supis", "Imsi", "Imsis", "Suci", "Sucis")
 _IGNORED = re.compile(r"[-_\s\x00-\x1f\u0307]+")
+_IGNORED_IN_ASCII = bytes(code for code in range(128) if _IGNORED.match(chr(code)))
 
 
 def fold(name: str) -> str:
@@ -25,6 +26,8 @@ def fold(name: str) -> str:
 
 
 def _fold(name: str) -> str:
+    if name.isascii():  # much faster, which counts for the whole text of a long list
+        return name.lower().encode().translate(None, _IGNORED_IN_ASCII).decode()
     return _IGNORED.sub("", name.casefold().replace("\u0131", "i"))
 
 
