@@ -5,6 +5,7 @@ import os
 import platform
 import shutil
 import signal
+import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -13,15 +14,18 @@ from dataclasses import astuple
 from pathlib import Path
 from statistics import median
 
+import pytest
+
 from bench import documents
 from bench.cases import NOISY_LIMIT, USUAL, Cases
 from bench.chart import draw
 from bench.load import Run, Target, run_wrk
 from bench.open_loop import offer
-from bench.processes import LOAD_CORES, run_alone
+from bench.processes import LOAD_CORES, PROXY_CORE, run_alone
+from tests.harness.postgres import postgres_tools
 
 FIXED_RATES = (200, 1000)
-PARTS = ("latency", "documents")
+PARTS = ("latency", "documents", "notifications")
 
 
 def middle(runs: list[Run]) -> Run:
@@ -130,6 +134,20 @@ def requests(cases: Cases, wanted: list[str], options: argparse.Namespace) -> No
         isolation(cases, targets["create"], 5 * options.seconds)
 
 
+def notifications(options: argparse.Namespace) -> None:
+    """A part of `bench.delivery`, which has more cases."""
+    names = ["haproxy", "notification-sqlite"]
+    try:
+        postgres_tools()
+        names += ["notification-postgresql", "create-postgresql"]
+    except pytest.skip.Exception:
+        print("Left out: the cases on PostgreSQL, whose server programs are not installed.")
+    print()
+    os.sched_setaffinity(0, {PROXY_CORE, *LOAD_CORES})  # it divides the cores for itself
+    lengths = [f"--seconds={options.seconds}", f"--rounds={options.rounds}"]
+    subprocess.run([sys.executable, "-m", "bench.delivery", *names, *lengths], check=True)
+
+
 def main() -> None:
     options = read_options()
     if missing := [tool for tool in ("wrk", "nginx", "haproxy", "redis-server") if not shutil.which(tool)]:
@@ -151,7 +169,9 @@ def main() -> None:
                 sys.exit(f"Nothing is named {', '.join(unknown)}. There are: {', '.join(known)}")
             requests(cases, wanted, options)
         if "documents" in wanted:
-            documents.report(folder, options.rounds)
+            documents.report(folder)
+    if "notifications" in wanted:
+        notifications(options)
 
 
 if __name__ == "__main__":
