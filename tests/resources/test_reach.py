@@ -4,7 +4,7 @@ import itertools
 
 from tests.harness import Answer, eventually, influence
 from tests.harness.gateway import POLICY
-from tests.notifications.support import notify, policy
+from tests.notifications.support import arrived, event, notify, policy
 from tests.resources.support import INFLUENCE, ONE, TWO, Live
 from tests.resources.test_adoption import THEIRS, OneLogin
 
@@ -39,6 +39,19 @@ def test_a_resource_beneath_another_freezes_and_ends_with_it(live, nef, af):
     assert notify(callback, state).status_code == 404
     eventually(lambda: not live.holds(parent.headers["location"]))
     assert notify(callback, state).status_code == 404
+
+
+def test_an_acknowledgement_cannot_steer_a_frozen_resource(live, nef, af):
+    _, callback = live.route(af.url)
+    notify(callback, event(afAckUri=f"{nef.url}/acks/1"))
+    url = arrived(af).json["afAckUri"]
+    answer = {"ackResult": {"afStatus": "SUCCESS", "trafficRoute": {"dnai": "b", "routeProfId": "b"}}}
+    nef.answer = Answer(204)
+    live.change(policy(ues=[]))
+    assert live.af.post(url, json=answer).status_code == 403
+    live.change(policy())
+    assert live.af.post(url, json=answer).status_code == 204
+    assert [seen.path for seen in nef.requests].count("/acks/1") == 1
 
 
 def test_an_id_that_the_backend_has_given_to_another_af_is_lost_to_the_first(tmp_path, nef):

@@ -150,7 +150,8 @@ class Courier:
         af = self._screen.recipient(callback)
         accepted = notification.first_accepted or notification.accepted
         await self._screen.check(af, callback, record, document, accepted)
-        return af, orjson.dumps(await self._screen.conceal(af, self._catalogue.apis[callback.api], document))
+        api = self._catalogue.apis[callback.api]
+        return af, orjson.dumps(await self._screen.conceal(af, api, document, callback.subscription))
 
     def _count(self, notification: Notification, result: Result) -> None:
         if result.socket and result.outcome == "retried":
