@@ -168,3 +168,15 @@ def test_the_gmlc_is_asked_only_for_one_ue_now(rig, asking, members):
     reply = rig.af.post(MONITOR, json=asking(**FINE | members))
     assert refused(reply) == (400, "UNSUPPORTED_MEMBER", f"/{list(members)[-1]}")
     assert rig.sent("POST") == []
+
+
+def test_turning_it_on_reaches_older_subscriptions(tmp_path):
+    with Rig(tmp_path) as rig:
+        inbox = rig.inbox(MONITOR)
+        rig.create(MONITOR, monitoring(inbox, **GROUP))
+        withdraw_in_silence(rig, ONE)
+        rig.gateway.config["backends"]["core"]["user_consent"] = ["*"]
+        rig.gateway.restart()
+        eventually(lambda: rig.happen("move", ONE) == [204])
+        rig.happen("move", TWO)
+        assert located(inbox, 1) == [TWO.msisdn]

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.backend.bodies import FLOW, SPONSOR_IDS, qos
-from tests.backend.rig import FLEET, ONE, QOS, SLICE, TWO, refused
+from tests.backend.rig import FLEET, ONE, QOS, SLICE, TWO, Rig, refused
 from tests.harness import GPSI
 
 GROUP = "fleet@video.example"
@@ -39,3 +39,10 @@ def test_it_is_stored_changed_and_removed_without_a_pcf(rig, named, stored):
 def test_what_needs_a_session_is_refused(rig, member, value):
     reply = rig.af.post(QOS, json=by_name(rig, gpsi=GPSI, **{member: value}))
     assert refused(reply) == (400, "UNSUPPORTED_MEMBER", f"/{member}")
+
+
+@pytest.mark.parametrize("dialect", ["free5gc", "open5gs"])
+def test_the_open_cores_do_not_offer_it(tmp_path, dialect):
+    with Rig(tmp_path, dialect, {"qos_profiles": {"gold": {"media_type": "VIDEO"}}}) as rig:
+        assert refused(rig.af.post(QOS, json=by_name(rig, gpsi=GPSI))) == (400, "UNSUPPORTED_MEMBER", "/gpsi")
+        assert rig.sent("PUT") == []

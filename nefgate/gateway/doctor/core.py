@@ -7,6 +7,7 @@ from typing import NamedTuple
 from nefgate.common.messages import Reply
 from nefgate.gateway.aef.health import Finding
 from nefgate.gateway.backends.core.dialects import CHARGEABLE, INFLUENCE, MONITORING, PFD, QOS, UE_ID
+from nefgate.gateway.backends.core.served import MAPPED
 from nefgate.gateway.backends.core.southbound.errors import NoInstance, SouthboundError
 from nefgate.gateway.backends.core.southbound.link import NfClient
 from nefgate.gateway.backends.core.southbound.needs import ANY
@@ -91,7 +92,7 @@ class CoreExamination:
         subject = f"{self._label}, {service.row.nf_type} {service.name}"
         probe = _PROBES.get(service.name, Probe())
         needed_for = [api for api in probe.needed_for if api in self._apis]
-        if not service.available or (probe.needed_for and not needed_for):
+        if not service.available or (probe.needed_for and not needed_for) or self._is_unused(service):
             return []
         nrf = self._network.nrf
         if nrf and self._blocked_by and (service.discovery or nrf.settings.tokens):
@@ -106,6 +107,13 @@ class CoreExamination:
             return [Finding(subject, False, "the NRF's search for it failed", "look in the NRF's log")]
         roots = sorted((one.root for one in candidates[:MAX_INSTANCES_TRIED]), key=str)
         return list(await asyncio.gather(*(self._try(subject, service, root, probe) for root in roots)))
+
+    def _is_unused(self, service: NfService) -> bool:
+        """Whether only something that is off would call it."""
+        if service.row.nf_type == "GMLC":
+            return self._network.options.gmlc.client_type is None
+        users = [kind.api for kind in MAPPED if service.name in kind.services]
+        return service.name not in _PROBES and bool(users) and not any(api in self._apis for api in users)
 
     def _unlisted(self, subject: str, service: NfService, needed_for: list[str]) -> Finding:
         network = self._network
