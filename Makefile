@@ -3,14 +3,16 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST = $(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder
-# The paths that every request takes, and whatever needs no server.
-QUICK = tests/files tests/docs/test_links.py \
+# The paths that every request takes, and whatever needs no server. The longest files come first.
+QUICK = $(patsubst %,tests/resources/test_%.py,lasting adoption) tests/backend/test_sessions.py \
 	$(patsubst %,tests/policy/test_%.py,callbacks conditions decide enforcement load spellings widening) \
 	$(patsubst %,tests/catalogue/test_%.py,examine gateway parsing paths validation) \
 	$(patsubst %,tests/identities/test_%.py,conceal translate) \
 	$(patsubst %,tests/limits/test_%.py,limit_syntax resources) \
-	tests/credentials/test_rules.py tests/gateway/test_forwarding.py tests/backend/test_sessions.py \
-	tests/notifications/test_apis.py tests/ccf/test_tokens.py
+	tests/gateway/test_forwarding.py tests/notifications/test_apis.py tests/ccf/test_tokens.py \
+	tests/credentials/test_rules.py tests/files tests/docs/test_links.py
+# Left to `make test`: the cases that start PostgreSQL, or mostly wait for a timer.
+QUICK_CASES = not (postgresql or every_worker_and_node or stays_frozen or expired_at_its_backend)
 
 .PHONY: demo test quick lint bench
 
@@ -21,7 +23,7 @@ test: $(VENV)/.test
 	$(PYTEST) $(ARGS)
 
 quick: $(VENV)/.test
-	$(PYTEST) $(QUICK) $(ARGS)
+	$(PYTEST) $(QUICK) -k '$(QUICK_CASES)' $(ARGS)
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import cache
 from itertools import pairwise
 
 from markdown_it import MarkdownIt
@@ -22,6 +23,7 @@ def slug(heading):
     return re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-")
 
 
+@cache  # many links lead to one page
 def anchors(text):
     tokens, seen = PARSER.parse(text), Counter()
     found = set(re.findall(r'<a (?:id|name)="([^"]+)"', text))
@@ -30,7 +32,7 @@ def anchors(text):
             name = slug("".join(child.content for child in inline.children))
             found.add(f"{name}-{seen[name]}" if seen[name] else name)
             seen[name] += 1
-    return found
+    return frozenset(found)
 
 
 def links(text):
