@@ -131,7 +131,7 @@ async def _opened(config: Path) -> AsyncIterator[tuple[Store, Queue]]:
     store = Store(settings.state)
     try:
         await store.open(create=False)
-        yield store, Queue(store, settings.notifications)
+        yield store, Queue(settings.notifications)
     finally:
         store.close()
 

@@ -18,6 +18,7 @@ from nefgate.gateway.state.schema import VERSIONS
 from nefgate.gateway.state.settings import StateSettings
 from nefgate.gateway.state.statements import Statement
 from nefgate.gateway.state.store import LockBusy, Store, StoreError, metadata, values
+from nefgate.gateway.state.threads import MAX_GROUPS
 from tests.harness import ROOT
 from tests.harness.old_sqlite import LATER
 
@@ -112,8 +113,8 @@ def test_writes_that_wait_together_share_one_commit_on_sqlite(tmp_path):
     async def scenario(store, other):
         commits = []
         event.listen(store.engine, "commit", commits.append)
-        await asyncio.gather(*(store.put(str(number), number) for number in range(50)))
-        assert (len(commits), await other.get("49")) == (1, 49)
+        await asyncio.gather(*(store.put(str(number), number) for number in range(MAX_GROUPS)))
+        assert (len(commits), await other.get("7")) == (1, 7)
 
     with_two_stores({"directory": tmp_path / "state"}, scenario)
 

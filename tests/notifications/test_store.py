@@ -1,6 +1,7 @@
 """The queue and its neighbours, straight on SQLite and PostgreSQL."""
 
 import asyncio
+import random
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -50,7 +51,7 @@ def ids(store, table):
 
 
 def test_racing_workers_claim_each_lane_once(store):
-    queues = [Queue(store, NotificationSettings(takeover_after=600)) for _ in range(4)]
+    queues = [Queue(NotificationSettings(takeover_after=600)) for _ in range(4)]
     lanes = [str(number) for number in range(30)]
     for lane in lanes:
         run(store, queues[0].add, note(lane))
@@ -60,7 +61,7 @@ def test_racing_workers_claim_each_lane_once(store):
 
 
 def test_a_worker_whose_claim_was_taken_over_changes_nothing(store):
-    slow, next_one = (Queue(store, NotificationSettings(takeover_after=600)) for _ in range(2))
+    slow, next_one = (Queue(NotificationSettings(takeover_after=600)) for _ in range(2))
     run(store, slow.add, note())
     assert run(store, slow.claim, ["a"]) == ["a"]
     assert run(store, next_one.claim, ["a"]) == []
@@ -79,7 +80,7 @@ def test_a_worker_whose_claim_was_taken_over_changes_nothing(store):
 
 
 def test_nothing_is_stranded_when_a_lane_empties_as_more_arrives(store):
-    queue = Queue(store, NotificationSettings())
+    queue = Queue(NotificationSettings())
     taken = []
     with ThreadPoolExecutor(1) as threads:
         adding = threads.submit(lambda: [run(store, queue.add, note(body=b"%d" % n)) for n in range(60)])
@@ -96,8 +97,30 @@ def test_nothing_is_stranded_when_a_lane_empties_as_more_arrives(store):
     assert run(store, measure) == (0, 0)
 
 
+def test_workers_whose_batches_cross_do_not_deadlock_and_keep_each_lane_in_order(store):
+    settings, rounds, taken = NotificationSettings(takeover_after=600), 8, []
+
+    def work(worker):
+        queue, shuffler = Queue(settings), random.Random(worker)
+        for number in range(rounds):
+            lanes = shuffler.sample("abcdefghijkl", 12)
+            batch = [note(lane, f"af{ord(lane) % 3}", b"%d %d" % (worker, number)) for lane in lanes]
+            run(store, queue.add_each, batch)
+            held = run(store, queue.claim, lanes[:6])
+            run(store, queue.renew, held[::-1])
+            found = [head for head, _ in run(store, heads, held)]
+            taken.extend((head.callback.subscription, *head.body.split()) for head in found)
+            attempts = [Attempt(head, head.callback, Result("delivered"), last=True) for head in found]
+            run(store, Settling(settings, queue).settle, attempts)
+
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(work, range(4)))
+    assert taken and sorted(taken, key=lambda each: each[:2]) == sorted(set(taken))
+    assert run(store, measure)[0] == len(ids(store, tables.queued)) == 4 * rounds * 12 - len(taken)
+
+
 def test_the_queue_is_bounded_for_each_af_and_in_all(store):
-    queue = Queue(store, NotificationSettings(max_queued=3, max_queued_per_af=2))
+    queue = Queue(NotificationSettings(max_queued=3, max_queued_per_af=2))
     run(store, queue.add, note("a"))
     run(store, queue.add, note("b"))
     with pytest.raises(QueueFull, match="max_queued_per_af"):
@@ -114,7 +137,7 @@ def test_the_queue_is_bounded_for_each_af_and_in_all(store):
 
 
 def test_a_batch_keeps_its_order_and_is_taken_as_far_as_there_is_room(store):
-    queue = Queue(store, NotificationSettings(max_queued_per_af=5))
+    queue = Queue(NotificationSettings(max_queued_per_af=5))
     batch = [note("ba"[n % 2], body=b"\0\xff%d" % n) for n in range(6)] + [note("c", af="second")]
     outcomes = run(store, queue.add_each, batch)
     assert [isinstance(each, QueueFull) for each in outcomes] == [False] * 5 + [True, False]
@@ -127,7 +150,7 @@ def test_a_batch_keeps_its_order_and_is_taken_as_far_as_there_is_room(store):
 
 
 def test_the_lanes_of_a_busy_af_come_after_anothers(store):
-    queue = Queue(store, NotificationSettings())
+    queue = Queue(NotificationSettings())
     run(store, queue.add_each, [note(str(number)) for number in range(300)])
     run(store, queue.add, note("late", af="second"))
     assert [af for _, af in run(store, queue.ready, [], {"af": 2})] == ["second", "af", "af"]
@@ -136,7 +159,7 @@ def test_the_lanes_of_a_busy_af_come_after_anothers(store):
 
 def test_a_probe_that_leaves_is_replaced_and_an_answer_wakes_the_rest(store):
     queue, lanes = (
-        Queue(store, NotificationSettings()),
+        Queue(NotificationSettings()),
         [str(number) for number in range(receivers.PROBES + 3)],
     )
     run(store, queue.add_each, [note(lane) for lane in lanes])
@@ -157,7 +180,7 @@ def test_a_probe_that_leaves_is_replaced_and_an_answer_wakes_the_rest(store):
 
 
 def test_a_lane_waits_for_its_socket_only_until_it_is_due_to_be_given_up(store):
-    queue = Queue(store, NotificationSettings(give_up_after=100))
+    queue = Queue(NotificationSettings(give_up_after=100))
     for lane, age in (("fresh", 0), ("old", 101)):
         notification = note(lane)
         notification.accepted -= age
@@ -175,7 +198,7 @@ def test_given_up_notifications_are_bounded_aged_and_retried_as_far_as_there_is_
         run(store, given_up.add, notification, "reason", settings)
     assert ids(store, tables.given_up) == sorted(each.id for each in notifications[2:])
 
-    queue = Queue(store, settings)
+    queue = Queue(settings)
     assert run(store, given_up.retry, queue, given_up.Selection("af"), 99) == (2, True)
     assert head_of(store, "a").id == notifications[2].id
     assert ids(store, tables.given_up) == sorted(each.id for each in notifications[4:])

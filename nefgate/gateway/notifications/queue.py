@@ -61,7 +61,7 @@ class Pause(NamedTuple):
 
 
 class Queue:
-    def __init__(self, _store: object, settings: NotificationSettings) -> None:
+    def __init__(self, settings: NotificationSettings) -> None:
         self._settings = settings
         self._holder = secrets.token_hex(8)
 

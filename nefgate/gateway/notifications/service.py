@@ -88,7 +88,7 @@ class Notifications(Service):
         self._resources = resources
         self._capif = capif
         self._auditor = Auditor(audit, catalogue)
-        self._queue = Queue(store, settings)
+        self._queue = Queue(settings)
         self._dispatcher = Dispatcher(store, self._queue, settings.takeover_after)
         self._outcomes = Outcomes(store, self._queue, self._dispatcher.wake, concealer, api_root)
         self._sender = Sender(settings)
