@@ -4,7 +4,7 @@ import pytest
 
 from tests.backend.bodies import monitoring
 from tests.backend.rig import MONITOR, ONE, TWO, Inbox, Rig, refused
-from tests.harness import eventually
+from tests.harness import Answer, eventually
 
 GROUP = {"msisdn": None, "externalGroupId": "fleet@video.example"}
 FINE = {"maximumNumberOfReports": 1, "locQoS": {"hAccuracy": 20}}
@@ -92,6 +92,23 @@ def test_a_revocation_tells_the_af_and_ends_the_subscription(rig, asking, inbox,
     assert rig.af.get(url).status_code == 404
     eventually(lambda: rig.held() == 0)
     assert len(inbox.wait(1)) == 1
+
+
+def test_a_report_that_was_queued_before_a_revocation_is_not_delivered(rig, asking, inbox, revocations):
+    def given_up():
+        return rig.gateway.metric("nefgate_notifications_total", outcome="given_up")
+
+    rig.create(MONITOR, asking())
+    before, working = given_up(), rig.listener.answer
+    rig.listener.answer = Answer(503)
+    try:
+        rig.happen("move")
+        assert located(inbox, 1)[0] == ONE.msisdn  # an attempt that failed
+        assert rig.happen("consent") == [204]
+        eventually(lambda: given_up() == before + 1)
+    finally:
+        rig.listener.answer = working
+    assert revocations.wait(1)[0]["consentsRevoked"] == revoked(ONE)
 
 
 def test_a_group_is_reported_on_only_as_far_as_it_consents(rig, asking, inbox):

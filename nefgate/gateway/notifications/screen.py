@@ -94,6 +94,8 @@ class Screen:
             facts = _as_of(resource.facts or _facts_in_callback(api, callback), accepted)
             await judge.check_resource(policy, replace(resource, facts=facts))
             await self._check_above(resource)
+            if accepted <= facts.consent_revoked and "consentsRevoked" not in document:
+                raise Problem(403, "USER_CONSENT_NOT_GRANTED", "A user has revoked their consent since.")
         if af.denies_ues:
             question = judge.question(af, api.name, facts.method, Content(facts.named, facts.expected))
             left = await self._resources.reports.withhold(policy, af, api, question, document)

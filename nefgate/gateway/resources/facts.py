@@ -26,6 +26,8 @@ class Facts:
     former: list[Named] = field(default_factory=list, compare=False)
     """UEs that updates took out. A notification that was queued before `changed` may be about them."""
     changed: float = field(default=0, compare=False)
+    consent_revoked: float = field(default=0, compare=False)
+    """When a user last revoked their consent. No report that was queued by then is delivered."""
 
     @classmethod
     def of(cls, operation: Operation, named: Iterable[Named], subscribers: Mapping[str, str]) -> Self:
@@ -53,6 +55,8 @@ class Facts:
             "expected": sorted(self.expected),
             "subscribers": self.subscribers,
         }
+        if self.consent_revoked:
+            stored["consent_revoked"] = self.consent_revoked
         return stored | {"former": _rows(self.former), "changed": self.changed} if self.former else stored
 
     @classmethod
@@ -64,6 +68,7 @@ class Facts:
             stored["subscribers"],
             _named(stored.get("former", ())),
             stored.get("changed", 0),
+            stored.get("consent_revoked", 0),
         )
 
 

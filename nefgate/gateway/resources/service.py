@@ -174,6 +174,19 @@ class Resources(Service):
             with suppress(StoreError):  # `upkeep` asks the backend later
                 await self._store.run(lambda db: register.end(db, ended, column.state != State.ENDING))
 
+    async def consent_revoked(self, af: str, path: str) -> None:
+        """For a backend that checks users' consent: the resource's queued reports must not go out."""
+        located = self._catalogue.locate(path)
+        keys = [key_of(located[0], canonical(path))] if located else []
+
+        def work(db: Connection) -> None:
+            for found in register.at(db, keys):
+                if found.af == af and (entry := register.get(db, found.id, lock=True)) and entry.facts:
+                    entry.facts.consent_revoked = time.time()
+                    register.change(db, entry.id, facts=entry.facts)
+
+        await self._store.run(work)
+
     async def end(self, *conditions: ColumnElement[bool], reason: str) -> int:
         """Durably end the entries that meet the conditions. A worker then deletes them at their backends."""
 

@@ -145,4 +145,5 @@ def with_former(facts: Facts, before: Facts | None) -> Facts:
     names = kept | {each.value for each in former}
     subscribers = of_subscribers(before.subscribers | facts.subscribers, names)
     changed = now if taken_out else max(facts.changed, before.changed)
-    return replace(facts, subscribers=subscribers, former=former, changed=changed)
+    revoked = max(facts.consent_revoked, before.consent_revoked)
+    return replace(facts, subscribers=subscribers, former=former, changed=changed, consent_revoked=revoked)

@@ -83,6 +83,7 @@ class CoreBackend(Backend):
             identities,
             validator.check_model,
             resources.forget,
+            resources.consent_revoked,
         )
         kinds: tuple[type[Procedure], ...] = (Influence, Qos, Chargeable, Monitoring, Pfds, *MAPPED)
         self._procedures = {kind.api: kind(self._tools) for kind in kinds}

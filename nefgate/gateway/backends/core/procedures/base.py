@@ -39,6 +39,8 @@ class Tools:
     """Validates a whole resource against the model of that name."""
     forget: Callable[[str, str], Awaitable[None]]
     """Given an AF and a path, stops counting a resource that ended by itself among the AF's live ones."""
+    consent_revoked: Callable[[str, str], Awaitable[None]]
+    """Given an AF and a path, withholds the reports that are queued for that resource."""
 
     def af(self, af_id: str) -> Af:
         if (af := self.policies.current.af(af_id)) is None:

@@ -79,6 +79,7 @@ class Consenting:
         async with records.counting(record):
             if supi not in users or supi in (revoked := record.progress.get("revoked", [])):
                 return
+            await self._tools.consent_revoked(record.af, self._procedure.path(record))
             if url := record.document.get("revocationNotifUri"):
                 who = ue_named(record.document, {"gpsi": users[supi]})
                 news = {"subscriptionId": record.id, "consentsRevoked": [{"ucPurpose": PURPOSE} | who]}
