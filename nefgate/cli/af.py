@@ -1,6 +1,7 @@
 """`nefgate af`: an application function's side of CAPIF, against any CAPIF core."""
 
 import json
+import os
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -249,6 +250,8 @@ def _headers(lines: list[str]) -> dict[str, str]:
 def _body(data: str) -> bytes:
     """Not validated, so that a developer can see how the AEF answers a faulty body."""
     if not data.startswith("@"):
+        if os.path.isfile(data):
+            typer.echo(f"warning: the body is this name itself; for the file, write -d @{data}", err=True)
         return data.encode(errors="surrogateescape")
     if data == "@-":
         return sys.stdin.buffer.read()

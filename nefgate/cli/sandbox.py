@@ -71,6 +71,8 @@ def congest(ue: Ue = None, directory: Directory = DEFAULT_DIRECTORY) -> None:
 def _happen(directory: Path, what: str, ue: str | None, outcome: str, **details: Any) -> None:
     answer = _ask(directory, what, {"ue": ue, **details})
     statuses = answer["callbacks"]
+    if what == "move" and answer["before"]["site"] == answer["ue"]["site"]:
+        outcome = "is already at {site}, so its path does not change"
     typer.echo(f"Simulated: {answer['ue']['gpsi']} {outcome.format(**answer['ue'])}.")
     if statuses:
         typer.echo(f"Reports that the gateway accepted: {statuses.count(204)} of {len(statuses)}.")

@@ -61,7 +61,7 @@ async def check_all(
     )
     for resolver in gateway.identities.chain.resolvers:
         for file, index in resolver.indexes() if isinstance(resolver, FileResolver) else ():
-            tell(f"{file}: {index.rows} rows; {index.summary}")
+            tell(f"{file}: {index.rows} row{'' if index.rows == 1 else 's'}; {index.summary}")
             warnings += (Fault(file, None, doubt) for doubt in index.doubts)
     return [], warnings
 

@@ -154,6 +154,13 @@ def test_a_description_gives_a_url_or_is_passed_over(place, url):
     assert [service.url for service in services_of(description)] == ([url] if url else [])
 
 
+def test_call_warns_of_a_file_name_without_its_at_sign(invoker, aef, name, tmp_path):
+    (path := tmp_path / "body.json").write_text("{}")
+    aef.answer = Answer(400)
+    assert f"write -d @{path}" in command(tmp_path, "call", "POST", f"{name}/v1/x", "-d", str(path)).stderr
+    assert aef.last.body == str(path).encode()
+
+
 def test_call_prints_the_reply_and_fails_on_a_refusal(invoker, aef, name, tmp_path):
     result = command(
         tmp_path, "call", "patch", f"{name}/v1/x", "-d", "@-", "-H", "X-Trace: 1", input='{"a": "é"}'

@@ -168,6 +168,7 @@ def test_the_sandbox_command_moves_a_ue_and_explains_what_it_cannot_do(rig, tmp_
     ]
     assert inbox.wait(2)[1]["targetDnai"] == "mine"
     assert json.loads(run("ues", "--json").output)[0]["site"] == "mine"
+    assert "is already at mine" in run("move", "--to", "mine").output
     assert run("drop", GPSI, "--stay").exit_code == 0
     assert "sandbox connect" in run("move").output
     assert run("move", "nobody").exit_code == 1

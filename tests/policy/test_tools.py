@@ -19,6 +19,16 @@ def test_the_example_policies_draw_no_warning(name):
     assert "0 warnings" in run("check", CONFIG / name, "--strict").stdout
 
 
+def test_explain_fills_in_the_af_as_af_call_does(tmp_path):
+    (path := tmp_path / "policy.yaml").write_text(
+        "afs: {a: {invokers: [i], allow: [{apis: ['*']}], ues: ['*']}}"
+    )
+    asked = ["-p", path, "--af", "a", "POST", "/3gpp-ueid/v1/retrieve", "--body"]
+    body = '{"afId": "%s", "ueIpAddr": {"ipv4Addr": "10.70.0.1"}}'
+    assert "ALLOW" in run("explain", *asked, body % "{afId}").stdout
+    assert "AF_ID_MISMATCH" in run("explain", *asked, body % "b").stdout
+
+
 def test_check_fails_on_a_warning_only_when_strict(tmp_path):
     (path := tmp_path / "policy.yaml").write_text("afs:\n  a: {invokers: [i]}\n")
     assert f"warning: {path}:2: afs.a.allow: nothing is granted" in run("check", path).stdout
@@ -30,6 +40,10 @@ def test_check_fails_on_a_warning_only_when_strict(tmp_path):
     [
         (f"{READ}, expect: deny", "expected deny, got allow by profiles.partner.allow[0] ("),
         (f"{READ}, af_id: b, expect: deny, cause: AF_EXPIRED", "expected cause AF_EXPIRED"),
+        (
+            f"af: video-co, method: GET, path: '/{TI}/v1/{{afId}}/subscriptions', expect: deny",
+            "expected deny, got allow",
+        ),
         (f"{READ}, expect: allow, rule: other", "expected rule other"),
         (f"{READ}, expect: allow, shadow: [x]", "expected the shadow rules ['x'], got []"),
         (f"invoker: INV24, method: GET, api: {TI}, expect: deny", "no invoker INV24"),

@@ -3,7 +3,6 @@
 import asyncio
 import re
 from typing import Any
-from urllib.parse import quote
 
 from starlette.requests import Request
 
@@ -62,11 +61,8 @@ class Explainer:
     def _explain(self, question: dict[str, Any]) -> dict[str, Any]:
         policy = self._policies.current
         if isinstance(path := question.get("path"), str):
-            invoker = str(question.get("invoker"))
-            own = quote(af.id if (af := policy.af_of(invoker)) else invoker, safe="")
             path = _ORIGIN.sub("", path).removeprefix(self._path_prefix)
-            path = "/" + path.removeprefix("/").replace("{afId}", own).replace("{scsAsId}", own)
-            question["path"] = path
+            question["path"] = "/" + path.removeprefix("/")
         answer = explain(policy, self._catalogue, question)
         if answer["verdict"] == "invalid":
             return answer

@@ -1,5 +1,6 @@
 """Why one request passes or fails, as data."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from difflib import get_close_matches
@@ -7,6 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from nefgate.capif.invoker.self_service import fill_content, fill_url
 from nefgate.common.problems import Problem
 from nefgate.files.yaml import dotted
 from nefgate.gateway.catalogue.model import Catalogue
@@ -41,7 +43,7 @@ def explain(
         )
         return _invalid(None, "; ".join(faults))
     try:
-        question = question.model_copy(update={"invoker": _invoker(policy, question)})
+        question = _as_sent(policy, question)
     except ValueError as error:
         return _invalid(None, str(error))
     trace: list[Check] = []
@@ -92,6 +94,18 @@ def explain(
         ],
         "notes": notes,
     }
+
+
+def _as_sent(policy: Policy, question: Question) -> Question:
+    """With its invoker, and its own AF for `{afId}`, which would otherwise be refused as another AF's id."""
+    invoker = _invoker(policy, question)
+    own = af.id if (af := policy.af_of(invoker)) else invoker
+    body = question.body
+    if body is not None:
+        text = body if isinstance(body, str) else json.dumps(body)
+        body = fill_content(text.encode(errors="replace"), own).decode()
+    path = question.path and fill_url(question.path, own)
+    return question.model_copy(update={"invoker": invoker, "path": path, "body": body})
 
 
 def _invoker(policy: Policy, question: Question) -> str:

@@ -93,5 +93,6 @@ async def happen(world: World, request: Request) -> Response:
         )
     if happening is not _connect and not world.state(ue)["connected"]:
         return JSONResponse({"detail": "The UE is not connected. Run `nefgate sandbox connect` first."}, 409)
+    before = _view(world, ue)
     statuses = await happening(world, ue, wish)
-    return JSONResponse({"ue": _view(world, ue), "callbacks": statuses})
+    return JSONResponse({"before": before, "ue": _view(world, ue), "callbacks": statuses})
