@@ -46,6 +46,8 @@ def certificate(
         present = _names_in(cert, authority) if cert.exists() else []
         if not (names := names or present):
             fail(f"{cert} does not exist yet: give the names by which AFs reach the gateway", 2)
+        if "localhost" in names and "127.0.0.1" not in names:
+            names = [*names, "127.0.0.1"]  # CAPIF has no form for `localhost`, so AFs discover this address
         # Keeping the key leaves one file to replace, so no reload ever meets a pair that does not match.
         old_key = key.read_text(errors="replace") if key.exists() else None
         if old_key is not None and "PRIVATE KEY" not in old_key:

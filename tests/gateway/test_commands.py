@@ -98,6 +98,8 @@ def test_the_server_certificate_is_renewed_and_renamed_under_the_same_ca_and_key
     assert stat.S_IMODE((tmp_path / "server.crt").stat().st_mode) == 0o640
     ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(tmp_path / "server.crt", tmp_path / "server.key")
 
+    assert issue("localhost") == ["localhost", "127.0.0.1"]  # the address that AFs discover for it
+
     for names in (["a.example"], ["b.example", "::1"]):
         assert issue(*names, "--cert", "both.pem", "--key", "both.pem", file="both.pem") == names
         assert stat.S_IMODE((tmp_path / "both.pem").stat().st_mode) == 0o600
