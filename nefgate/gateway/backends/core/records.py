@@ -12,11 +12,13 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, delete, func, or_, select
 
 from nefgate.common.problems import Problem
+from nefgate.gateway.backends.core import creating
 from nefgate.gateway.backends.core.ids import Ids
 from nefgate.gateway.backends.core.southbound.pieces import Kind, Piece
 from nefgate.gateway.backends.core.southbound.provisioning import in_use
 from nefgate.gateway.backends.core.tables import applications, resources
 from nefgate.gateway.backends.core.values import Json
+from nefgate.gateway.state.statements import json_text
 from nefgate.gateway.state.store import Store
 
 Pieces = dict[str, Piece]
@@ -99,15 +101,17 @@ class Records:
         self.ids = Ids(store, backend)
 
     async def add(self, record: Record, holds: Sequence[str]) -> None:
-        row = _encode({name: getattr(record, name) for name in Record.__slots__}) | {"backend": self.backend}
-        row["heard"] = row.pop("id_from_callback")
+        row = (
+            *(record.id, self.backend, record.api, record.af, record.secret, record.state.value),
+            *map(json_text, (record.document, record.facts, record.placed, record.intent, record.progress)),
+            *(record.id_from_callback, record.created, record.expires, record.due, record.attempts),
+        )
 
         def work(db: Connection) -> None:
-            db.execute(resources.insert(), row)
-            if holds:
-                self._reserve(db, record.id, holds)
+            creating.add_all(db, [row])
+            self._reserve(db, record.id, holds)
 
-        await self.store.run(work)
+        await (self.store.run(work) if holds else self.store.run_together(creating.add_all, row))
 
     async def change(
         self, record: Record, *states: State, holds: Sequence[str] | None = None, **values: Any
@@ -147,20 +151,17 @@ class Records:
 
     async def activate(self, record: Record, placed: Pieces, expires: float | None) -> bool:
         """Finish a create. False if the record was ended meanwhile. An expiry set by `finish` is kept."""
-        until = func.coalesce(column.expires, expires)
-        values = _encode({"document": record.document, "facts": record.facts, "placed": placed, "intent": {}})
-        statement = resources.update().where(column.id == record.id, column.state == State.CREATING)
-        statement = statement.values(**values, state=State.ACTIVE, expires=until, due=until)
-
-        def work(db: Connection) -> bool:
-            activated = db.execute(statement).rowcount == 1
-            if activated and any(piece.id for piece in placed.values()):
-                self.ids.keep(db, record.id, placed.values())
-            return activated
-
-        if done := await self.store.run(work):
+        row = (record.id, *map(json_text, (record.document, record.facts, placed)), expires)
+        if done := await self.store.run_together(self._activate_all, (row, placed)):
             record.state, record.placed, record.intent = State.ACTIVE, placed, {}
         return done
+
+    def _activate_all(self, db: Connection, items: Sequence[tuple[creating.Row, Pieces]]) -> list[bool]:
+        activated = creating.activate_all(db, [row for row, _ in items])
+        for (resource, *_), placed in items:
+            if resource in activated and any(piece.id for piece in placed.values()):
+                self.ids.keep(db, resource, placed.values())
+        return [resource in activated for (resource, *_), _ in items]
 
     async def drop(self, record: Record) -> None:
         def work(db: Connection) -> None:
