@@ -68,7 +68,7 @@ def _body(gpsi: str, filler: Callable[[int], Any]) -> bytes:
 
 def _measure(gateway: Gateway, af: str) -> Iterator[tuple[str, float]]:
     client, path = gateway.client(af, timeout=120), f"/{TI}/v1/{af}/subscriptions"
-    link = f"{gateway.upstream.url}{path}/listed"
+    link = f"{gateway.upstream.url}{path}/{af}"
     items = [influence(gpsi=_gpsi(n), supi=f"imsi-00101{n:010}", self=f"{link}-{n}") for n in range(LISTED)]
     gateway.upstream.answer = Answer(
         200, body=orjson.dumps(items), headers={"content-type": "application/json"}
