@@ -125,6 +125,17 @@ def test_the_audit_key_is_rotated(site):
     assert "subscriptions.create 201" in site.run(f"{search} -c before-rotation.yaml")
 
 
+def test_an_empty_store_replaces_the_generated_keys(site):
+    _, callback = site.subscribe()
+    secret = site.run("nefgate af secret").split()[-1]
+    site.follow("An empty store")
+    assert not site.nef.resources
+    assert notify(callback).status_code == 404
+    site.wait_until_served(site.af)
+    assert site.run("nefgate af secret").split()[-1] != secret
+    assert_whole(site, *site.subscribe())
+
+
 def test_a_subscriber_withdraws_consent(site):
     url, callback = site.subscribe()
     kept = site.subscribe(gpsi=OTHER_UE)
