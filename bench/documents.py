@@ -13,7 +13,7 @@ from bench.processes import cpu_seconds, on_proxy_core
 from tests.harness import TI, Answer, Gateway, influence
 
 LISTED = 10_000
-NAMED = 9_900
+NAMED = 8_000  # as many pseudonyms as fit into a body
 BODY_BYTES = 1_000_000
 AFS = {"plain": {}, "guarded": {"pseudonyms": True, "deny": [{"ues": ["extid-vip@video.example"]}]}}
 
