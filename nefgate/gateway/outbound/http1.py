@@ -1,7 +1,7 @@
 """HTTP/1.1 on the event loop itself: a pool of connections around httptools' parser.
 
 pyreqwest hands each request to a thread of its own and back, which costs a worker a fifth of its
-throughput (the `https` cases in docs/performance.md).
+throughput (`python -m bench https https-http1`).
 """
 
 from __future__ import annotations
