@@ -114,6 +114,9 @@ class Judge:
         # Only the core backend does that. Where it found no SUPI, deny rules cannot be decided.
         looked_behind_addresses = carried_out and api in self._served and self._served.by[api].asks_udm
         names: list[str] = []
+        names_of: dict[str | None, list[str]] = {}
+        for name, holder in facts.subscribers.items() if af.denies_ues else ():
+            names_of.setdefault(holder, []).append(name)
         for count, named in enumerate(facts.targets(), 1):
             if count % STEPS_BETWEEN_PAUSES == 0:
                 await asyncio.sleep(0)
@@ -122,7 +125,7 @@ class Judge:
                 internal = await self._holder(af, api, named.value, internal)
             is_session = named.kind is Kind.ADDRESS and looked_behind_addresses
             if af.denies_ues and (internal or is_session):
-                known = [name for name, holder in facts.subscribers.items() if holder == internal]
+                known = names_of.get(internal, [])
                 names += (await self._identities.names_for_deny(af, internal, api, known)).all
         return names
 
