@@ -46,7 +46,7 @@ def check(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) ->
     from nefgate.gateway.checking import check_all
 
     logging.getLogger("nefgate").setLevel(logging.ERROR)  # or warnings would be shown twice
-    errors, warnings = asyncio.run(check_all(config, typer.echo))
+    errors, warnings = asyncio.run(check_all(config, lambda line: typer.echo(line, err=as_json)))
     if as_json:
         show_json({"ok": not errors, "errors": as_data(errors), "warnings": as_data(warnings)})
         raise typer.Exit(int(bool(errors)))
