@@ -1,4 +1,4 @@
-"""The six APIs as one OpenAPI document for schemathesis.
+"""Six of the core backend's APIs as one OpenAPI document for schemathesis.
 
 Replies keep 3GPP's schemas. A random request would name no known UE and stop at the gateway's
 checks, so requests are drawn from a narrower schema that reaches the core; schemathesis also
@@ -11,6 +11,14 @@ from tests.backend.conformance import FILES
 from tests.backend.rig import ONE, SLICE
 from tests.harness.openapi import spec
 
+ROOTS = (
+    "/3gpp-traffic-influence/v1",
+    "/3gpp-as-session-with-qos/v1",
+    "/3gpp-chargeable-party/v1",
+    "/3gpp-monitoring-event/v1",
+    "/3gpp-pfd-management/v1",
+    "/3gpp-ueid/v1",
+)
 PROCEDURES = (influence.Influence, qos.Qos, chargeable.Chargeable, monitoring.Monitoring)
 MEMBERS = {procedure.model: procedure.members for procedure in PROCEDURES}
 REQUIRED = {
@@ -108,8 +116,9 @@ def bundle(kept, doomed, callback):
         shape = {"type": "object", "properties": properties, "additionalProperties": False}
         return shape | ({"required": required} if required else {})
 
-    for root, file in FILES.items():
-        for template, item in spec(file)["paths"].items() if root.startswith("/3gpp-") else ():
+    for root in ROOTS:
+        file = FILES[root]
+        for template, item in spec(file)["paths"].items():
             paths[root + template] = item = inline(item, file)
             collection = "/".join([root, "video-co", *template.split("/")[2:3]])
             common = item.pop("parameters", [])

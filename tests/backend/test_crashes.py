@@ -144,10 +144,11 @@ def test_a_refused_update_or_delete_leaves_the_resource_as_it_was(hasty):
     created = hasty.create(TI, routing(gpsi=GPSI))
     hasty.fail("PUT", "influenceData", 500, after=True)
     hasty.fail("DELETE", "influenceData", 503)
-    assert hasty.patch(created["self"], {"appReloInd": True}).status_code == 502
+    moved = {"trafficRoutes": [{"dnai": "edge-c", "routeProfId": "near"}]}
+    assert hasty.patch(created["self"], moved).status_code == 502
     assert hasty.af.delete(created["self"]).status_code == 503
     assert hasty.af.get(created["self"]).json() == created
-    assert "appReloInd" not in hasty.only("influence")
+    assert hasty.only("influence")["trafficRoutes"] == created["trafficRoutes"]
 
 
 def test_a_removal_is_repeated_until_the_core_takes_it(hasty):

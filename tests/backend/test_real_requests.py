@@ -55,9 +55,8 @@ def test_each_recorded_request_gets_its_expected_outcome(open_rig):
             content = request["body"] and json.dumps(request["body"])
             reply = rig.af.request(request["method"], "/".join(parts), content=content, headers=headers)
         expected[file.name] = request["expect"]
-        named = any(
-            name in str(reply.json().get("invalidParams")) for name in request.get("names_one_of", ())
-        )
+        names = request.get("names_one_of", ())
+        named = not names or any(name in str(reply.json().get("invalidParams")) for name in names)
         outcomes[file.name] = (
             "accept" if reply.is_success else str(reply.status_code) if named else reply.text
         )
