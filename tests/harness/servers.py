@@ -96,7 +96,7 @@ class Upstream:
         self.tls = tls
         self.port = port or free_port()
         self.url = f"https://localhost:{self.port}" if tls else f"http://127.0.0.1:{self.port}"
-        self._ids = itertools.count(1)
+        self.ids = itertools.count(1)
         self._server = None
         self._connections = set()
 
@@ -110,7 +110,7 @@ class Upstream:
 
     def default(self, seen):
         if seen.method == "POST":
-            link = f"{self.url}{seen.path}/{next(self._ids)}"
+            link = f"{self.url}{seen.path}/{next(self.ids)}"
             body = {**seen.json, "self": link} if isinstance(seen.json, dict) else seen.json
             return Answer(201, body, {"Location": link})
         return Answer(204) if seen.method == "DELETE" else Answer(200, seen.json or {})

@@ -1,4 +1,5 @@
 import copy
+import itertools
 
 import pytest
 
@@ -34,6 +35,8 @@ def shared_gateway(tmp_path_factory):
         "imsi-262010000000006,,262010000000006@video.example\n"
     )
     gateway = Gateway(tmp_path_factory.mktemp("identities"), policy=policy, subscribers=subscribers)
+    # Tests read low ids that they never created. Given to another AF's create, such an id would be refused.
+    gateway.upstream.ids = itertools.count(1000)
     gateway.write("busy.py", BUSY)
     gateway.config["backends"]["busy"] = {"type": "busy:Busy"}
     gateway.config["apis"]["3gpp-bdt"] = "busy"

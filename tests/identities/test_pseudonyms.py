@@ -58,7 +58,7 @@ def test_a_pseudonym_in_a_query_or_a_json_patch_is_unmasked(gateway):
     assert "gpsis=msisdn-491700000004" in gateway.upstream.last.target
     gateway.upstream.answer = Answer(204)
     client.patch(
-        "/3gpp-monitoring-event/v1/blind/subscriptions/1",
+        "/3gpp-monitoring-event/v1/blind/subscriptions/2",
         json=[{"op": "add", "path": "/externalId", "value": name.removeprefix("extid-")}],
         headers={"content-type": "application/json-patch+json"},
     )
@@ -68,14 +68,16 @@ def test_a_pseudonym_in_a_query_or_a_json_patch_is_unmasked(gateway):
 
 
 def test_no_spelling_of_the_real_gpsi_is_shown(gateway):
-    name = pseudonym(gateway)
+    created = create(gateway, GPSI)
+    name = created.json()["gpsi"]
     document = {
         "self": f"{URL}/491700000001-1",
         "reports": [{"msisdn": "491700000001"}, {"supi": SUPI}, {GPSI: 491700000001}],
         "note": f"{GPSI}, +491700000001, one%40video.example",
     }
     gateway.upstream.answer = Answer(json=document)
-    reply = gateway.client("blind").get(f"{URL}/1")
+    reply = gateway.client("blind").get(created.headers["location"])
+    assert reply.status_code == 200, reply.text
     assert reply.json()["reports"] == [{"externalId": name.removeprefix("extid-")}, {"gpsi": name}, {}]
     assert "491700000001" not in reply.text
     assert "video.example" not in reply.text
