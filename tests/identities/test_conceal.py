@@ -150,9 +150,9 @@ def test_a_plugins_own_refusal_keeps_its_text_without_the_secrets(gateway):
 def test_our_callback_url_does_not_come_back_in_any_member(gateway):
     def answer(seen):
         url = seen.json["notificationDestination"]
-        return Answer(
-            200, {"notifUri": url + "x", "self": url, "a": {"notificationDestination": url}, "b": url}
-        )
+        planted = {"notifUri": url + "x", "self": url, "a": {"notificationDestination": url}, "b": url}
+        # Without the update in the reply, the gateway would read the resource again during a later test.
+        return Answer(200, seen.json | planted)
 
     gateway.upstream.answer = answer
     reply = gateway.client().put(f"{URL}/1", json=influence(notificationDestination="http://127.0.0.1:9/"))
