@@ -146,6 +146,27 @@ def test_the_af_hears_of_pfds_that_smfs_did_not_take_in_time(rig, healthy, code)
         assert json.loads(seen.body) == [{"externalAppIds": ["a"], "failureCode": code}]
 
 
+def test_the_af_hears_again_of_the_same_pfds_in_a_new_transaction(rig):
+    inbox = rig.inbox(PFD)
+    body = pfds("a") | {"notificationDestination": inbox.url}
+    body["pfdDatas"]["a"]["allowedDelay"] = 1
+
+    def reports():
+        return sum(inbox.url.endswith(each.path) for each in rig.listener.requests)
+
+    with subscribed(rig, PFDS) as smf:
+        smf.answer = Answer(503)
+        created = rig.create(PFD, body)
+        eventually(lambda: reports() == 1)
+        # The slow answer holds one round, so that none sees the moment between the two transactions.
+        smf.answer = Answer(503, delay=1.5)
+        smf.heard(len(smf.requests) + 1)
+        assert rig.af.delete(created["self"]).is_success
+        rig.create(PFD, body)
+        smf.answer = Answer(503)
+        eventually(lambda: reports() == 2)
+
+
 def test_a_subscription_that_its_smf_has_forgotten_is_deleted(rig):
     with subscribed(rig, VISITS, anyUe=True) as smf:
         smf.answer = Answer(404)

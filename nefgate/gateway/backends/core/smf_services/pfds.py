@@ -58,8 +58,10 @@ class PfdTopic(Topic):
             if all(applied):
                 continue
             item = items[name]
-            entry: Json = {"version": item.version, "since": time.time(), "reported": False}
-            if before.get(name, {}).get("version") == item.version:
+            # The same PFDs in a new transaction are owed a report of their own.
+            version = f"{item.record.id}/{item.version}"
+            entry: Json = {"version": version, "since": time.time(), "reported": False}
+            if before.get(name, {}).get("version") == version:
                 entry = before[name]
             delay = item.record.document["pfdDatas"][name].get("allowedDelay", DEFAULT_DELAY_SECONDS)
             if not entry["reported"] and time.time() - entry["since"] >= delay:
