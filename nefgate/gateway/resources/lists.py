@@ -74,13 +74,13 @@ class Lists:
     ) -> list[Item]:
         """The AF's items, each with its entry. Those that the register lacked are adopted."""
         creator, id_member = _about_items(operation)
+        outermost = not levels(operation, collection)
         items = [
-            Item(document, _level(operation, creator, collection, id_member, document))
+            Item(document, _level(operation, creator, collection, id_member, document, outermost=outermost))
             for document in documents
             if isinstance(document, dict) and not owners_in(operation, document) - {af}
         ]
         # In a collection that all AFs share, only the register or an `afId` tells whose an item is.
-        outermost = not levels(operation, collection)
         shared = outermost and not operation.af_param
         if shared and any(not item.level and "afId" not in item.document for item in items):
             items = await self._read_instead(af, operation, creator, collection, items, cause)
@@ -176,6 +176,8 @@ def _level(
     collection: str,
     id_member: str | None,
     item: dict[str, Any],
+    *,
+    outermost: bool,
 ) -> Level | None:
     path = None
     for name in LINK_MEMBERS:
@@ -186,4 +188,4 @@ def _level(
                 break
     if path is None and id_member and isinstance(value := item.get(id_member), str):
         path = child(collection, value)
-    return Level(path, key_of(operation, path), creator, not levels(operation, collection)) if path else None
+    return Level(path, key_of(operation, path), creator, outermost) if path else None
