@@ -1,6 +1,7 @@
 """Metrics that more than one part of the gateway sets. The rest live with the code that counts them."""
 
-from typing import TypeVar
+from functools import cached_property
+from typing import Literal, TypeVar
 
 from prometheus_client import Gauge, disable_created_metrics
 from prometheus_client.metrics import MetricWrapperBase
@@ -28,3 +29,22 @@ class Children(dict[tuple[object, ...], Metric]):
     def __missing__(self, labels: tuple[object, ...]) -> Metric:
         child = self[labels] = self._metric.labels(*labels)
         return child
+
+
+class OptionalGauge:
+    """A gauge of a part that may be off. It appears when it is first set.
+
+    A plain gauge reads 0 from the moment its module is imported, and an alert takes that for an outage.
+    """
+
+    def __init__(self, name: str, meaning: str, multiprocess_mode: Literal["livemin", "livemax"]) -> None:
+        self._name = name
+        self._meaning = meaning
+        self._mode = multiprocess_mode
+
+    @cached_property
+    def gauge(self) -> Gauge:
+        return Gauge(self._name, self._meaning, multiprocess_mode=self._mode)
+
+    def set(self, value: float) -> None:
+        self.gauge.set(value)

@@ -7,6 +7,7 @@ from importlib import import_module
 from prometheus_client import REGISTRY
 
 import nefgate
+from nefgate.common.metrics import OptionalGauge
 from tests.docs.markdown import prose, table
 
 # By what follows `nefgate_`. The first match wins.
@@ -24,10 +25,12 @@ GROUPS = {
 
 
 def registered():
-    """Each metric by its name as scraped. A metric registers when its module is imported."""
+    """Each metric by its name as scraped. A metric registers when its module is imported, or it is set."""
     for module in pkgutil.walk_packages(nefgate.__path__, "nefgate."):
         if not re.search(r"\.migrations|__main__", module.name):
-            import_module(module.name)
+            for each in vars(import_module(module.name)).values():
+                if isinstance(each, OptionalGauge):
+                    each.set(0)
     return {
         metric._name + ("_total" if metric._type == "counter" else ""): metric
         for metric, names in REGISTRY._collector_to_names.items()

@@ -4,6 +4,7 @@ import copy
 import json
 import re
 import time
+from datetime import UTC, datetime
 
 import httpx
 import pytest
@@ -73,13 +74,31 @@ def exposition(url):
 
 
 def test_healthy_gateways_raise_no_alert(prometheus):
+    scraped = datetime.now(UTC)
+
     def evaluated():
-        rules = [rule for group in prometheus.get("rules")["groups"] for rule in group["rules"]]
-        return [rule["health"] for rule in rules] == ["ok"] * len(RULES)
+        """Before the first scrape there is nothing to raise an alert about."""
+        groups = prometheus.get("rules")["groups"]
+        fresh = [group for group in groups if datetime.fromisoformat(group["lastEvaluation"]) > scraped]
+        return [rule["health"] for group in fresh for rule in group["rules"]] == ["ok"] * len(RULES)
+
+    def quiet():
+        # Starting up takes a core for a moment, which is all that Prometheus has seen so far.
+        assert prometheus.alerts() - {"NefgateSaturated"} == set()
+        return True
 
     eventually(evaluated, interval=0.5)
-    # Starting up takes a core for a moment, which is all that Prometheus has seen so far.
-    eventually(lambda: prometheus.alerts() <= {"NefgateSaturated"}, interval=0.5)
+    eventually(quiet, interval=0.5)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_part_that_is_off_has_no_gauge_that_says_it_is_down(tmp_path, workers):
+    with Gateway(tmp_path, workers=workers) as plain:
+        families = text_string_to_metric_families(exposition(plain.admin_url))
+        gauges = {each.name: each.samples for each in families if each.type == "gauge" and each.samples}
+    assert [name for name in gauges if "capif" in name or "redis" in name] == []
+    health = {name: samples[0].value for name, samples in gauges.items() if name.endswith(("_up", "_ok"))}
+    assert health == {"nefgate_store_up": 1, "nefgate_upstream_up": 1, "nefgate_reload_ok": 1}
 
 
 def test_counters_whose_first_increment_is_an_alert_start_at_zero(prometheus):

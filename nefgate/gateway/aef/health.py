@@ -5,34 +5,33 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from prometheus_client import Gauge
-
+from nefgate.common.metrics import OptionalGauge
 from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.aef.settings import CapifSettings
 from nefgate.gateway.aef.shared_state import SharedState
 
-UP = Gauge(
+UP = OptionalGauge(
     "nefgate_capif_up", "Whether the latest poll of the CAPIF core succeeded.", multiprocess_mode="livemin"
 )
-STALE = Gauge(
+STALE = OptionalGauge(
     "nefgate_capif_stale",
     "Whether the CAPIF state is older than max_stale, so that every caller is refused.",
     multiprocess_mode="livemax",
 )
-CONFIRMED = Gauge(
+CONFIRMED = OptionalGauge(
     "nefgate_capif_last_success_timestamp_seconds",
     "When the CAPIF core last confirmed the state in use, in seconds since the epoch.",
     multiprocess_mode="livemin",
 )
-PUBLISHED = Gauge(
+PUBLISHED = OptionalGauge(
     "nefgate_capif_published_apis", "APIs that are published at the CAPIF core.", multiprocess_mode="livemin"
 )
-PROBLEMS = Gauge(
+PROBLEMS = OptionalGauge(
     "nefgate_capif_problems",
     "How many of renewal, publishing and events are failing. `nefgate capif status` says why.",
     multiprocess_mode="livemax",
 )
-INVOKERS = Gauge(
+INVOKERS = OptionalGauge(
     "nefgate_capif_invokers", "Known invokers that have a security context here.", multiprocess_mode="livemax"
 )
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 import orjson
-from prometheus_client import Counter, Gauge
+from prometheus_client import Counter
 from pydantic import SecretStr
 from redis.asyncio import Redis, RedisCluster, Sentinel
 from redis.asyncio.cluster import ClusterNode
@@ -20,6 +20,7 @@ from redis.exceptions import ResponseError
 
 from nefgate.common.background import Background
 from nefgate.common.events import Events
+from nefgate.common.metrics import OptionalGauge
 from nefgate.common.tls import redis_options
 from nefgate.gateway.limits.counters import UnavailableError
 from nefgate.gateway.limits.settings import Address, LimiterSettings
@@ -33,7 +34,7 @@ TICKS = 25
 KEYS_AT_ONCE = 128
 """Redis does nothing else during a call, so a batch with this many keys takes no further step."""
 
-UP = Gauge(
+UP = OptionalGauge(
     "nefgate_limiter_redis_up", "Whether limits are being counted in Redis.", multiprocess_mode="livemin"
 )
 ERRORS = Counter("nefgate_limiter_redis_errors_total", "Calls to Redis that failed or timed out.")
