@@ -68,9 +68,9 @@ class PublicApp(Starlette):
         """No error middleware: `_serve` answers every error itself, because each must be recorded."""
         return self._route
 
-    async def _route(self, scope: Scope, receive: Receive, send: Send) -> None:
+    def _route(self, scope: Scope, receive: Receive, send: Send) -> Awaitable[None]:
         scope["root_path"] = self._path_prefix
-        await self.router.app(scope, receive, send)
+        return self.router.app(scope, receive, send)
 
     def _serve_unrouted(self, apis: Handler, scope: Scope, receive: Receive, send: Send) -> Awaitable[None]:
         return self._serve(apis if scope["type"] == "http" else self._websockets.check, scope, receive, send)

@@ -13,6 +13,7 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import event
 
+from nefgate.common import batching
 from nefgate.gateway.service import StartError
 from nefgate.gateway.state.schema import VERSIONS
 from nefgate.gateway.state.settings import StateSettings
@@ -114,6 +115,23 @@ def test_writes_that_wait_together_share_one_commit_on_sqlite(tmp_path):
         commits = []
         event.listen(store.engine, "commit", commits.append)
         await asyncio.gather(*(store.put(str(number), number) for number in range(MAX_GROUPS)))
+        assert (len(commits), await other.get("7")) == (1, 7)
+
+    with_two_stores({"directory": tmp_path / "state"}, scenario)
+
+
+def test_a_write_that_is_a_few_steps_behind_shares_that_commit(tmp_path, monkeypatch):
+    monkeypatch.setattr(batching, "MAX_SECONDS", 3600)
+
+    async def scenario(store, other):
+        async def request(steps):
+            for _ in range(steps):
+                await batching.in_step()
+            await store.put(str(steps), steps)
+
+        commits = []
+        event.listen(store.engine, "commit", commits.append)
+        await asyncio.gather(*map(request, range(8)))
         assert (len(commits), await other.get("7")) == (1, 7)
 
     with_two_stores({"directory": tmp_path / "state"}, scenario)

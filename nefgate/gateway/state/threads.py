@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
+from nefgate.common.batching import call_when_caught_up
+
 MAX_WAITING = 2048
 MAX_BATCH = 256
 MAX_GROUPS = 32
@@ -81,7 +83,7 @@ class Threads:
         self._waiting.setdefault(work, {})[use] = self._unanswered[use] = None
         if not (must_wait or self._will_begin):
             self._will_begin = True
-            loop.call_soon(self._begin)  # the other requests of this turn of the loop join first
+            call_when_caught_up(self._begin)
         if not self._will_expire:
             self._will_expire = True
             loop.call_later(self._timeout, self._expire)
@@ -139,7 +141,7 @@ class Threads:
                 self._answer(use, use.outcome)
         if self._waiting and not self._will_begin:
             self._will_begin = True
-            asyncio.get_running_loop().call_soon(self._begin)  # those just answered may have more to ask
+            call_when_caught_up(self._begin)  # those just answered may have more to ask
 
     def _answer(self, use: Use, outcome: Any) -> None:
         self._unanswered.pop(use, None)
