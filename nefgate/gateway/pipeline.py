@@ -7,6 +7,7 @@ from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.exchange import Exchange, Incoming, Target
 from nefgate.gateway.idempotency.service import IdempotencyKeys
+from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.limits.capacity import Capacity
 from nefgate.gateway.stages.authenticate import Authenticate
 from nefgate.gateway.stages.authorize import Authorize
@@ -30,6 +31,7 @@ class Pipeline:
     conceal: Conceal
     capacity: Capacity
     idempotency: IdempotencyKeys
+    identities: Identities
 
     async def handle(self, match: Callable[[Incoming], Target], incoming: Incoming) -> Reply:
         try:
@@ -54,10 +56,13 @@ class Pipeline:
                 if not (claim and claim.is_repeat):  # a repeat takes no place, and reaches no UE
                     await self.limit.content(exchange)
                 await self.translate.run(exchange)
-                reply = await (
-                    target.forward(exchange) if target.forward else self.forward.run(exchange, claim)
-                )
-                return await self.conceal.run(exchange, reply)
+                # For the reply. It starts empty, since a number may move while the backend works.
+                subscribers = self.identities.subscribers(exchange.af, exchange.operation.api.name)
+                if target.forward:
+                    reply = await target.forward(exchange)
+                else:
+                    reply = await self.forward.run(exchange, claim, subscribers)
+                return await self.conceal.run(exchange, reply, subscribers)
         finally:
             if claim:
                 await self.idempotency.close(claim)

@@ -291,6 +291,7 @@ class Gateway:
             Conceal(self.concealer),
             self.capacity,
             self.idempotency,
+            self.identities,
         )
         routes: dict[str, Handler] = {}
         if settings.self_service:

@@ -87,11 +87,12 @@ class _Checks:
 
     def status(self) -> None:
         """The AF must be neither suspended nor expired."""
-        self.passed("invokers", "The invoker acts as this AF.")
-        if self.af.suspended:
+        if self.trace is not None:
+            self.passed("invokers", "The invoker acts as this AF.")
+        if self.terms.suspended:
             self.refuse("suspended")
-        if "expires" in self.keys:
-            self.require(self.request.time < self.keys["expires"].value.timestamp(), "expires")
+        if self.terms.expires is not None:
+            self.require(self.request.time < self.terms.expires, "expires")
 
     def call(self) -> None:
         """How, when and from where the AF may call."""
@@ -112,12 +113,10 @@ class _Checks:
     def operation(self) -> Rule:
         """Returns the first allow rule that grants the API and method."""
         api, method, rules = self.request.api, self.request.method, self.terms.allow
-        for rule in rules:
-            if not rule.shadow and rule.covers(api, method):
-                if self.trace is not None:
-                    reason = "It grants this API and method."
-                    self.record(Check("allow", "pass", rule.name, rule.line, reason))
-                return rule
+        if grant := self.terms.grant(api, method):
+            if self.trace is not None:
+                self.record(Check("allow", "pass", grant.name, grant.line, "It grants this API and method."))
+            return grant
         for rule in rules:
             if rule.shadow and rule.covers(api, method):
                 reason = "It would grant this API and method."
@@ -169,9 +168,8 @@ class _Checks:
     def ues(self, subject: Subject) -> None:
         for named in subject.named.get(Kind.AF_ID, ()):
             self.af_id(named.value, named.pointer)
-        granted = self.keys.get("ues")
         for target in subject.targets:
-            self.require(granted is not None and granted.matcher.covers(target.value), "ues", target.pointer)
+            self.require(self.terms.ues.covers(target.value), "ues", target.pointer)
         if subject.any_ue is not None:
             allowed = bool(self.terms.value("any_ue"))
             self.require(allowed, "any_ue", subject.any_ue.pointer, _any_ue_reason(subject.any_ue))

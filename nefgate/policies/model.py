@@ -19,6 +19,8 @@ from nefgate.policies.rules import Rule
 from nefgate.policies.schema import AfService
 
 DEFAULT_LABEL = "(default)"
+_NOBODY = Ues(())
+_MAX_GRANTS = 512
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,14 +48,22 @@ class Terms:
     """Where the AF or the default profile is in the file. A refusal for a missing key points here."""
     line: int
     # Each request asks for these several times.
+    suspended: bool = field(init=False)
+    expires: float | None = field(init=False)
+    ues: Ues = field(init=False)
+    """All that `ues` and `ues_from` grant."""
     pseudonyms: bool = field(init=False)
     services: Mapping[str, AfService] = field(init=False)
     denies_ues: bool = field(init=False)
     call_lists: tuple[tuple[CallList, Matcher], ...] = field(init=False)
     content_lists: tuple[tuple[ContentList, Matcher], ...] = field(init=False)
     _denied_ues: dict[str | None, tuple[Ues, ...]] = field(default_factory=dict, init=False, compare=False)
+    _grants: dict[tuple[str, str], Rule] = field(default_factory=dict, init=False, compare=False)
 
     def __post_init__(self) -> None:
+        self.suspended = bool(self.value("suspended"))
+        self.expires = expires.timestamp() if (expires := self.value("expires")) else None
+        self.ues = self.keys["ues"].matcher if "ues" in self.keys else _NOBODY
         self.pseudonyms = bool(self.value("pseudonyms"))
         self.services = self.value("services") or {}
         self.denies_ues = any(rule.ues is not None for rule in self.deny)
@@ -65,11 +75,13 @@ class Terms:
         term = self.keys.get(key)
         return default if term is None else term.value
 
-    @property
-    def ues(self) -> Ues:
-        """All that `ues` and `ues_from` grant."""
-        term = self.keys.get("ues")
-        return term.matcher if term else Ues(())
+    def grant(self, api: str, method: str) -> Rule | None:
+        """The first enforced allow rule that covers them. Worked out once for each that is granted."""
+        if (rule := self._grants.get((api, method))) is None:
+            rule = next((each for each in self.allow if not each.shadow and each.covers(api, method)), None)
+            if rule is not None and len(self._grants) < _MAX_GRANTS:
+                self._grants[api, method] = rule
+        return rule
 
     @property
     def may_learn(self) -> list[str]:
@@ -107,7 +119,7 @@ class Af:
 
     @property
     def suspended(self) -> bool:
-        return bool(self.terms.value("suspended"))
+        return self.terms.suspended
 
     @property
     def pseudonyms(self) -> bool:
@@ -127,8 +139,8 @@ class Af:
         return self.terms.denies_ues
 
     def active(self, time: float) -> bool:
-        expires = self.terms.value("expires")
-        return not self.suspended and (expires is None or time < expires.timestamp())
+        terms = self.terms
+        return not terms.suspended and (terms.expires is None or time < terms.expires)
 
     def hides(self, identifier: str, api: str | None = None) -> bool:
         """Whether a deny rule for this API names this UE, whatever other conditions the rule has."""
@@ -139,8 +151,8 @@ class Af:
 
     def may_know(self, identifier: str, api: str | None = None) -> bool:
         """Whether a reply or notification may name this UE or group. `any_ue` does not widen it."""
-        ues = self.terms.keys.get("ues")
-        return ues is not None and ues.matcher.covers(identifier) and not self.hides(identifier, api)
+        terms = self.terms
+        return terms.ues.covers(identifier) and not (terms.denies_ues and self.hides(identifier, api))
 
 
 @dataclass

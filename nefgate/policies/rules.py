@@ -74,7 +74,7 @@ class Rule:
         for_any_ue = subject.any_ue is not None
         results: list[bool] = []
         if self.ues is not None:
-            names = [*(target.value for target in subject.targets), *aliases]
+            names = [target.value for target in subject.targets] + list(aliases)
             results.append(not self.ues.is_empty and (for_any_ue or any(map(self.ues.may_cover, names))))
         if self._any_ue:
             results.append(for_any_ue)

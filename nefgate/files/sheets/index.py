@@ -48,8 +48,11 @@ class Index:
         return None
 
     def external_ids(self, internal: str) -> list[str]:
-        rows = (row for row in self.rows_with(internal) if row[0] == internal)
-        return list(dict.fromkeys(name for row in rows for name in row[1:]))
+        names: list[str] = []
+        for row in self.rows_with(internal):
+            if row[0] == internal:
+                names += row[1:]
+        return list(dict.fromkeys(names)) if len(names) > 1 else names
 
     def entries(self) -> Iterator[tuple[str, list[str]]]:
         for line in islice(BytesIO(self.records), 1, None):

@@ -10,11 +10,10 @@ from urllib.parse import quote, unquote
 
 from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.model import Operation
-from nefgate.gateway.catalogue.paths import split_path
+from nefgate.gateway.catalogue.paths import PLAIN_SEGMENT, split_path
 from nefgate.gateway.resources.adoption import LINK_MEMBERS
 
 _AUTHORITY = re.compile(r"(?:[A-Za-z][\w+.-]*:)?//[^/]*|[\w.\[\]:-]+:\d+(?=/|$)", re.ASCII)
-_PLAIN_ID = re.compile(r"[\w~-][\w.~-]*", re.ASCII)
 _PATH_MARKS = "!$&'()*+,;=:@%"
 
 
@@ -26,7 +25,7 @@ def path_in(collection: str, link: object, *, any_layout: bool = False) -> str |
     if not isinstance(link, str):
         return None
     parent, _, identifier = link.rpartition("/")
-    if parent.endswith(collection) and _PLAIN_ID.fullmatch(identifier):
+    if parent.endswith(collection) and PLAIN_SEGMENT.fullmatch(identifier):
         return f"{collection}/{identifier}"
     path = link.strip().strip("<>").partition("?")[0].partition("#")[0]
     if authority := _AUTHORITY.match(path):

@@ -117,7 +117,7 @@ class Finder:
             # Only a value that is the identifier and nothing else can be rewritten.
             writable = holder if value == text else {key: value}
             role = ROLES["gpsi" if kind is Kind.UE else "group"]
-            site = Site(writable, key, str(key), role, {}, value, is_stray=True)
+            site = Site(writable, key, str(key), role, {}, writable[key], is_stray=True)
             self.named.append(Named(kind, value, f"{pointer}/{escape(str(key))}", site))
 
     def _is_no_member(self, owner: dict[str, Any], key: str, parent: str | None, pointer: str) -> bool:

@@ -5,8 +5,8 @@ from urllib.parse import quote, unquote
 
 from nefgate.common.problems import Problem
 
-_PLAIN_SEGMENT = re.compile(r"[\w~-][\w.~-]*", re.ASCII)
-_PLAIN_PATH = re.compile(rf"(?:/{_PLAIN_SEGMENT.pattern})+", re.ASCII)
+PLAIN_SEGMENT = re.compile(r"[\w~-][\w.~-]*", re.ASCII)
+_PLAIN_PATH = re.compile(rf"(?:/{PLAIN_SEGMENT.pattern})+", re.ASCII)
 _MALFORMED = re.compile(r"[^!-~]|#|%(?![0-9A-Fa-f]{2})")
 # Some backends decode before they route, take a backslash for a slash, or cut at a semicolon.
 _DOTS = re.compile(r"(?:^|[/\\])\.\.? *(?:$|[/\\;])")
@@ -37,4 +37,4 @@ def split_path(raw_path: str) -> list[str]:
 
 
 def encode_segment(segment: str) -> str:
-    return segment if _PLAIN_SEGMENT.fullmatch(segment) else quote(segment, safe="@:,=")
+    return segment if PLAIN_SEGMENT.fullmatch(segment) else quote(segment, safe="@:,=")

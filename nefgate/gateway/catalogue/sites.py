@@ -28,6 +28,8 @@ def escape(name: str) -> str:
 
 
 def tokens(pointer: str) -> list[str]:
+    if "~" not in pointer:
+        return pointer.split("/")[1:]
     return [token.replace("~1", "/").replace("~0", "~") for token in pointer.split("/")[1:]]
 
 

@@ -6,10 +6,12 @@ such an id sealed (encrypted), as /subscriptions/sealed-..., and any worker can 
 
 import re
 from collections.abc import Container
+from typing import NamedTuple
 from urllib.parse import quote, unquote, urljoin
 
 from nefgate.gateway.catalogue.identifiers import LONG_TEXT, decoded, encodes_internal, in_base64
-from nefgate.gateway.catalogue.model import Catalogue
+from nefgate.gateway.catalogue.model import Catalogue, Operation
+from nefgate.gateway.catalogue.paths import PLAIN_SEGMENT
 from nefgate.gateway.concealment.equipment import PEI
 from nefgate.gateway.concealment.scanner import CONCEALED, EXTERNAL, Scanner
 from nefgate.gateway.identities.seal import Seal
@@ -22,6 +24,17 @@ _SIMPLE_PATH = re.compile(r"[\w./~-]*+", re.ASCII)
 _BARE_EXTERNAL = re.compile(r"@|\d{7}")
 # For text decoded from Base64. A lone @ is not enough there, since random bytes often hold one.
 _ENCODED_EXTERNAL = re.compile(r"\w@[\w-]{1,63}\.\w|\d{7}", re.ASCII)
+
+
+class _Collection(NamedTuple):
+    url: str
+    """As the AF gets it."""
+    is_suspect: bool
+    """It may hold something secret, so each id in it gets a close look too."""
+
+
+Collections = dict[str, _Collection]
+"""By the backend's URL."""
 
 
 class Links:
@@ -41,46 +54,55 @@ class Links:
         self._seal = Seal("resource id", [key])
 
     def public(
-        self, af: Af, scanner: Scanner, url: str, base: str = "", plain: set[str] | None = None
+        self, af: Af, scanner: Scanner, url: str, base: str = "", collections: Collections | None = None
     ) -> str | None:
         """The URL that the AF gets for a backend's `url`, or None if that leads to no route of ours.
 
-        A relative `url` is resolved against the path `base`. `plain` collects the segments in which
-        nothing is secret, since the links of one list share all but their last.
+        A relative `url` is resolved against the path `base`. `collections` is filled for later calls
+        with the same arguments, since the links of one list differ only in their ids.
         """
         if len(url) > LONG_TEXT:
             return None
+        head, slash, last = url.rpartition("/")
+        has_plain_id = bool(slash and PLAIN_SEGMENT.fullmatch(last))
+        if has_plain_id and collections and (known := collections.get(head)):
+            is_suspect = known.is_suspect or _is_suspect(af, scanner, [last], [last])
+            return f"{known.url}/{self.resource_id(af, scanner, last) if is_suspect else last}"
+
         query = ""
         if simple := _SIMPLE_URL.fullmatch(url):
-            segments = self._route_in(simple[1])
+            route = self._route_in(simple[1])
         else:
             path, _, query = url.partition("#")[0].partition("?")
             # A link without a scheme, such as 10.244.3.17:8080/3gpp-..., only looks relative.
-            segments = self._route_in(path) or self._route_in(_resolved(base, path))
-        if not segments:
+            route = self._route_in(path) or self._route_in(_resolved(base, path))
+        if not route:
             return None
-        if af.pseudonyms or scanner.suspects(segments) or in_base64(" ".join(segments[2:])):
-            plain = set() if plain is None else plain
-            for place, segment in enumerate(segments[1:], 1):
-                if segment not in plain:
-                    segments[place] = self._segment(af, scanner, segment)
-                    if segments[place] == segment:
-                        plain.add(segment)
+        operation, segments = route
+        if is_suspect := _is_suspect(af, scanner, segments, segments[2:]):
+            segments[1:] = [self._segment(af, scanner, segment) for segment in segments[1:]]
         path = "/".join(segments)
         if query and not self._is_secret(af, scanner, query):
             path = f"{path}?{query}"
-        return f"{self._api_root}/{path if simple else quote(path, _URL_SAFE)}"
+        public = f"{self._api_root}/{path if simple else quote(path, _URL_SAFE)}"
+        ends_in_its_id = has_plain_id and operation.template.endswith("}") and not ("?" in url or "#" in url)
+        if ends_in_its_id and collections is not None:
+            collections[head] = _Collection(public.rpartition("/")[0], is_suspect)
+        return public
 
-    def _route_in(self, link: str) -> list[str] | None:
-        """Its segments from the API's name on. What comes before is the backend's address and prefix."""
-        segments = [segment for segment in link.split("/") if segment]
+    def _route_in(self, link: str) -> tuple[Operation, list[str]] | None:
+        """An operation, and the link's segments from the API's name on.
+
+        What comes before is the backend's address and prefix.
+        """
+        segments = list(filter(None, link.split("/")))
         for start, segment in enumerate(segments):
             if segment in self._served:
                 path = "/".join(segments[start:])
                 if not _SIMPLE_PATH.fullmatch(path):
                     path = quote(path, _URL_SAFE, errors="replace")
-                if self._catalogue.locate(f"/{path}"):
-                    return segments[start:]
+                if located := self._catalogue.locate(f"/{path}"):
+                    return located[0], segments[start:]
         return None
 
     def _is_secret(self, af: Af, scanner: Scanner, text: str) -> bool:
@@ -116,6 +138,11 @@ class Links:
         plain = unquote(segment)
         shown = self.resource_id(af, scanner, plain)
         return segment if shown == plain else shown
+
+
+def _is_suspect(af: Af, scanner: Scanner, segments: list[str], ids: list[str]) -> bool:
+    """A quick check. Only `ids` are read as Base64, which some names of APIs resemble."""
+    return af.pseudonyms or scanner.suspects(segments) or bool(in_base64(" ".join(ids)))
 
 
 def _resolved(base: str, link: str) -> str:

@@ -83,6 +83,8 @@ class Scanner:
         return text if scrubbed == plain else scrubbed
 
     def has_identifier(self, text: str) -> bool:
+        if not may_be_internal(shape(text.encode())):
+            return False
         forms = windows(text) if len(text) > LONG_TEXT else {text, decoded(text)}
         return any(self._without_identifiers(form) != form for form in forms)
 

@@ -18,6 +18,7 @@ from nefgate.gateway.concealment.view import View
 from nefgate.gateway.concealment.walk import GONE, Walk
 from nefgate.gateway.identities.af_services import hide_mapping
 from nefgate.gateway.identities.service import Identities
+from nefgate.gateway.identities.subscribers import Subscribers
 from nefgate.gateway.outbound import invalid_reply
 from nefgate.gateway.service import Service
 from nefgate.gateway.state.store import Store
@@ -65,12 +66,14 @@ class Concealer(Service):
             self._backends = backends
         return self._scanner
 
-    def view(self, af: Af, api: Api, base: str = "") -> View:
-        return View(af, api.name, self._identities, self.scanner(), self.links, base)
+    def view(self, subscribers: Subscribers, base: str = "") -> View:
+        accepts_real = self._identities.takes_real_identifiers
+        return View(
+            subscribers.af, subscribers.api, subscribers, self.scanner(), self.links, base, accepts_real
+        )
 
-    async def document(self, af: Af, api: Api, document: Any, view: View | None = None) -> Any:
-        """A copy that this AF may read. Raises a 502 `Problem` for what is nested too deep."""
-        view = view or self.view(af, api)
+    async def document(self, view: View, api: Api, document: Any) -> Any:
+        """A copy that the view's AF may read. Raises a 502 `Problem` for what is nested too deep."""
         try:
             shown = await Walk(view, api).value(document)
             if shown is not GONE and may_hold_equipment(data := orjson.dumps(shown)):
@@ -80,7 +83,7 @@ class Concealer(Service):
             raise invalid_reply("answered with JSON that is nested too deeply") from None
         if shown is GONE:
             return [] if isinstance(document, list) else None
-        hide_mapping(af, shown)
+        hide_mapping(view.af, shown)
         return shown
 
     def link(self, af: Af, url: str) -> str | None:

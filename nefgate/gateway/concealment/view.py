@@ -20,9 +20,9 @@ from nefgate.gateway.catalogue.identifiers import (
     windows,
 )
 from nefgate.gateway.catalogue.strays import plain_ues
-from nefgate.gateway.concealment.links import Links
+from nefgate.gateway.concealment.links import Collections, Links
 from nefgate.gateway.concealment.scanner import CONCEALED, COUNTED, EXTERNAL, MARK, Scanner
-from nefgate.gateway.identities.service import Identities
+from nefgate.gateway.identities.subscribers import Subscribers
 from nefgate.policies.model import Af
 
 events = Events(__name__)
@@ -36,6 +36,7 @@ _DECIMAL_CELL = re.compile(r"[0-9]{14,15}")
 # What may be a phone number. It skips the digits in 12:00:00.123456789 and in 100000000 bps.
 _BARE_NUMBER = r"(?<!\d)(?<!:\d\d\.)\d{8,15}(?!\d| [KMGT]?bps)"
 _SHORTEST_NUMBER = "0" * 8
+_REALM = re.compile(REALM, FLAGS)
 _BARE_EXTERNAL = re.compile(rf"(?<![\w.+-])[\w.+-]{{1,128}}+{REALM}|{_BARE_NUMBER}", FLAGS)
 # An external id and a label that the AF added, as in extid-a@op.example_1. A top-level domain is
 # all letters, so the label starts where they end.
@@ -46,11 +47,13 @@ _WITH_SUFFIX = re.compile(r"([^@]+@[\w.-]+\.[a-z]+)[_-][\w-]*", FLAGS)
 class View:
     af: Af
     api: str
-    identities: Identities
+    subscribers: Subscribers
     scanner: Scanner
     links: Links
     base: str = ""
     """The backend-side path of the request, where relative links start."""
+    takes_real_identifiers: bool = False
+    """An AF with pseudonyms may name a UE by its real GPSI too."""
     named: Collection[str] = ()
     """The `outline` of each real identifier that a pseudonymous AF's request named."""
     echoes: Collection[str] = ()
@@ -60,22 +63,20 @@ class View:
     disclosed: set[str] = field(default_factory=set)
     """The real identifiers of those whom the AF has been shown a name for. The audit log wants them."""
     _last_link: tuple[str, str | None] = ("", None)
-    _plain_segments: set[str] = field(default_factory=set)
+    _collections: Collections = field(default_factory=dict)
     _waited: float = 0
     _pause_at: float = 0
 
     def link(self, url: str) -> str | None:
         """The AF's URL for a backend's. The last one is kept, as `Location` and `self` are usually equal."""
         if url != self._last_link[0]:
-            public = self.links.public(self.af, self.scanner, url, self.base, self._plain_segments)
+            public = self.links.public(self.af, self.scanner, url, self.base, self._collections)
             self._last_link = url, public
         return self._last_link[1]
 
     async def external_id_of(self, internal: str, form: str = "") -> str | None:
         """The AF's name for the subscriber or group with this internal identifier."""
-        external = await self._look_up(
-            self.identities.external_id(self.af, canonical(internal), self.api, form)
-        )
+        external = await self._look_up(self.subscribers.external_id(canonical(internal), form))
         if external:
             self.disclosed.add(canonical(internal))
         COUNTED["internal_id", "mapped" if external else "removed"].inc()
@@ -100,9 +101,16 @@ class View:
 
     def may_be_hidden_in(self, text: str) -> bool:
         """A quick check of a text as it is, without decoding. False means that the AF may read all of it."""
-        if self.af.pseudonyms and ("@" in text or _SHORTEST_NUMBER in shape(text.encode())):
+        if self.scanner.may_be_in(text):
             return True
-        return self.scanner.may_be_in(text)
+        if not self.af.pseudonyms:
+            return False
+        if _SHORTEST_NUMBER in shape(text.encode()):
+            return True
+        # Most mail addresses are at domains that have none of the AF's UEs.
+        return "@" in text and any(
+            self.af.terms.ues.may_be_at(realm[1:]) for realm in set(_REALM.findall(text))
+        )
 
     async def key_or_value(self, text: str, *, key: bool = False) -> str | None:
         """Conceal a key, or the value of an unknown member. None means that it must be left out.
@@ -115,7 +123,7 @@ class View:
             shown = await self.shown(external := _with_lower_case_prefix(text))
             # Inspection checks a request's keys, and values that are plainly a UE. An AF could send a real
             # GPSI in any other, and learn its pseudonym from the echo.
-            may_be_unchecked_echo = not (key or self.identities.takes_real_identifiers or plain_ues(text))
+            may_be_unchecked_echo = not (key or self.takes_real_identifiers or plain_ues(text))
             if shown != external and may_be_unchecked_echo:
                 return None
             return shown
@@ -131,9 +139,11 @@ class View:
             return await self._long_text(text, hosts)
         if "%" not in text and not self.may_be_hidden_in(text):
             return text
-        clean = self.scanner.scrub(text, hosts=hosts)
-        plain = decoded(clean)
-        hidden = await self._hide(plain, EXTERNAL, self._is_unreadable)
+        clean = hidden = plain = text
+        if "%" in text or self.scanner.may_be_in(text):
+            clean = self.scanner.scrub(text, hosts=hosts)
+            plain = decoded(clean)
+            hidden = await self._hide(plain, EXTERNAL, self._is_unreadable)
         if self.af.pseudonyms:
             hidden = await self._hide(hidden, _BARE_EXTERNAL, self.is_bare_gpsi)
         if hidden != plain:
@@ -209,19 +219,19 @@ class View:
     async def _as_shown(self, external: str) -> str | None:
         af = self.af
         if af.pseudonyms or af.denies_ues:
-            return await self._look_up(self.identities.shown(af, external, self.api))
+            return await self._look_up(self.subscribers.shown(external))
         return external if af.may_know(external, self.api) else None
 
     async def _is_known(self, external: str, *, if_lookup_fails: bool = False) -> bool:
         fallback = _ASSUMED_TO_EXIST if if_lookup_fails else None
-        return await self._look_up(self.identities.internal_id(external), fallback) is not None
+        return await self._look_up(self.subscribers.listed.internal_id(external), fallback) is not None
 
     async def _may_be_subscriber(self, imsi: str) -> bool:
         """True if a resolver knows the IMSI, and also if none could be asked."""
         return await self._look_up(self._first_external_id(f"imsi-{imsi}"), _ASSUMED_TO_EXIST) is not None
 
     async def _first_external_id(self, internal: str) -> str | None:
-        return next(iter(await self.identities.chain.external_ids(internal)), None)
+        return next(iter(await self.subscribers.listed.external_ids(internal)), None)
 
     async def _look_up(
         self, lookup: Coroutine[Any, Any, str | None], fallback: str | None = None

@@ -64,6 +64,25 @@ class Chain:
             raise FileError(*faults)
 
 
+class RememberingChain(Chain):
+    """For one document, which may name a subscriber many times. A failure is not remembered."""
+
+    def __init__(self, resolvers: Sequence[Resolver]) -> None:
+        super().__init__(resolvers)
+        self._internal_ids: dict[str, str | None] = {}
+        self._external_ids: dict[str, Sequence[str]] = {}
+
+    async def internal_id(self, external: str) -> str | None:
+        if external not in self._internal_ids:
+            self._internal_ids[external] = await super().internal_id(external)
+        return self._internal_ids[external]
+
+    async def external_ids(self, internal: str) -> Sequence[str]:
+        if internal not in self._external_ids:
+            self._external_ids[internal] = await super().external_ids(internal)
+        return self._external_ids[internal]
+
+
 def unavailable() -> Problem:
     return Problem(
         503,

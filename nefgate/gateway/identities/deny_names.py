@@ -31,7 +31,7 @@ class DenyNames:
     @property
     def all(self) -> tuple[str, ...]:
         """Judged under these, a subscriber is denied unless it is certain that no rule names it."""
-        return (*self.known, *self.possible)
+        return self.known + self.possible
 
 
 def not_checkable() -> Problem:
@@ -119,4 +119,7 @@ async def _compare(chain: Chain, internal: str, names: list[str]) -> tuple[list[
 
 
 def _has(names: Sequence[str], kind: str) -> bool:
-    return any(name.startswith(kind) for name in names)
+    for name in names:  # noqa: SIM110 (a list asks this for each of its subscribers)
+        if name.startswith(kind):
+            return True
+    return False

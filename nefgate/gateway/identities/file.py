@@ -51,7 +51,11 @@ class FileResolver(Resolver):
         return None
 
     async def external_ids(self, internal: str) -> Sequence[str]:
-        return [name for file in self._files if file.index for name in file.index.external_ids(internal)]
+        names: list[str] = []
+        for file in self._files:
+            if file.index:
+                names += file.index.external_ids(internal)
+        return names
 
     def is_complete(self, external: str) -> bool:
         file = self.options.groups if external.startswith("extgroupid-") else self.options.subscribers

@@ -8,11 +8,11 @@ import orjson
 
 from nefgate.common.offload import by_size
 from nefgate.gateway.catalogue.identifiers import INTERNAL, canonical
+from nefgate.gateway.catalogue.mentions import find_mentions
 from nefgate.gateway.catalogue.model import Api, Catalogue
 from nefgate.gateway.notifications.callbacks import Callback
 from nefgate.gateway.records.audit import AuditLog
 from nefgate.gateway.resources.model import Resource
-from nefgate.gateway.resources.reports import find_mentions
 
 
 @dataclass(slots=True)

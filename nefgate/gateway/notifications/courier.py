@@ -149,9 +149,9 @@ class Courier:
         """The recipient, and the body as today's policy lets it read it."""
         af = self._screen.recipient(callback)
         accepted = notification.first_accepted or notification.accepted
-        await self._screen.check(af, callback, record, document, accepted)
+        subscribers = await self._screen.check(af, callback, record, document, accepted)
         api = self._catalogue.apis[callback.api]
-        return af, orjson.dumps(await self._screen.conceal(af, api, document, callback.subscription))
+        return af, orjson.dumps(await self._screen.conceal(subscribers, api, document, callback.subscription))
 
     def _count(self, notification: Notification, result: Result) -> None:
         if result.socket and result.outcome == "retried":

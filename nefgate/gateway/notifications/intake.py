@@ -117,9 +117,11 @@ class Intake:
             af = self._screen.recipient(callback)
             if api.name not in af.destinations:
                 raise Problem(403, "NO_DESTINATION", "The AF has no entry for this API under `destinations`.")
-            await self._screen.check(af, callback, Subscription("", None), document, time.time())
+            subscribers = await self._screen.check(
+                af, callback, Subscription("", None), document, time.time()
+            )
             body = orjson.dumps(document)
-            about = await subjects(api, await self._screen.conceal(af, api, document))
+            about = await subjects(api, await self._screen.conceal(subscribers, api, document))
             # One lane for each UE: its messages keep their order, and no other UE's wait for them.
             lane = sha256(orjson.dumps([af.id, api.name, about])).hexdigest()[:24]
             callback = callback._replace(subscription=lane, flags=Flag.LISTED if is_listed(af) else 0)

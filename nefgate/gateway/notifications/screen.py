@@ -14,6 +14,7 @@ from nefgate.gateway.catalogue.members import find
 from nefgate.gateway.catalogue.model import Api, Catalogue
 from nefgate.gateway.concealment.service import Concealer
 from nefgate.gateway.identities.service import Identities
+from nefgate.gateway.identities.subscribers import Subscribers
 from nefgate.gateway.notifications.acknowledgements import AcknowledgementUrls
 from nefgate.gateway.notifications.callbacks import Callback, Flag
 from nefgate.gateway.notifications.subscriptions import Subscription
@@ -21,10 +22,10 @@ from nefgate.gateway.policy_source import PolicySource
 from nefgate.gateway.resources.facts import Facts
 from nefgate.gateway.resources.judge import is_listed
 from nefgate.gateway.resources.model import Resource, State, age_of
-from nefgate.gateway.resources.reports import Left
+from nefgate.gateway.resources.reports import Left, withhold
 from nefgate.gateway.resources.service import Resources
 from nefgate.policies.model import Af
-from nefgate.policies.request import Content, Kind, Named
+from nefgate.policies.request import Kind, Named
 
 CREATE_SECONDS = 120
 """By then a create has an entry in the register, or its worker has died."""
@@ -81,9 +82,13 @@ class Screen:
 
     async def check(
         self, af: Af, callback: Callback, record: Subscription, document: Any, accepted: float
-    ) -> None:
-        """Judge the resource, and take the reports on denied subscribers out of `document`."""
+    ) -> Subscribers:
+        """Judge the resource, and take the reports on denied subscribers out of `document`.
+
+        Returns what it has looked up, for `conceal`.
+        """
         policy, judge, api = self._policies.current, self._resources.judge, self._catalogue.apis[callback.api]
+        subscribers = self._identities.subscribers(af, api.name)
         if api.to_af:
             # It has no subscription and is not published, so the policy alone says who may hear of whom.
             facts = await by_size(len(orjson.dumps(document)), partial(self._facts_in, af, api, document))
@@ -92,20 +97,21 @@ class Screen:
                 await self._capif.check_recipient(af.invokers, api.name)
             resource = await self._entry(callback, record)
             facts = _as_of(resource.facts or _facts_in_callback(api, callback), accepted)
-            await judge.check_resource(policy, replace(resource, facts=facts))
+            judged = resource if facts is resource.facts else replace(resource, facts=facts)
+            await judge.check_resource(policy, judged, subscribers=subscribers)
             await self._check_above(resource)
             if accepted <= facts.consent_revoked and "consentsRevoked" not in document:
                 raise Problem(403, "USER_CONSENT_NOT_GRANTED", "A user has revoked their consent since.")
         if af.denies_ues:
-            question = judge.question(af, api.name, facts.method, Content(facts.named, facts.expected))
-            left = await self._resources.reports.withhold(policy, af, api, question, document)
+            left = await withhold(policy, subscribers, api, judge.question(af, api.name, facts), document)
             if left is not Left.REPORTS:
                 raise unknown_ue() if api.to_af else Withheld()
+        return subscribers
 
-    async def conceal(self, af: Af, api: Api, document: Any, resource: str = "") -> Any:
+    async def conceal(self, subscribers: Subscribers, api: Api, document: Any, resource: str = "") -> Any:
         """A checked document as the AF gets it. `resource` is the id of the entry that it is about."""
-        ack_url = self._acknowledgements.take(af, api, document, "" if api.to_af else resource)
-        shown = await self._concealer.document(af, api, document)
+        ack_url = self._acknowledgements.take(subscribers.af, api, document, "" if api.to_af else resource)
+        shown = await self._concealer.document(self._concealer.view(subscribers), api, document)
         if ack_url:
             shown[api.ack_link] = ack_url
         if api.to_af and not await subjects(api, shown):

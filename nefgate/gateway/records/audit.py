@@ -5,7 +5,6 @@ so that a search does not depend on an earlier line that rotation has removed.
 """
 
 import asyncio
-import hmac
 import re
 import time
 from collections.abc import Callable, Collection, Iterable
@@ -16,6 +15,8 @@ from pathlib import Path
 from typing import Any
 
 import orjson
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.hmac import HMAC
 from pydantic import SecretStr, field_validator
 
 from nefgate.common.background import Background
@@ -71,13 +72,13 @@ def audit_file(config: Path) -> Path | None:
 def keyed_hash(key: bytes, value: str) -> str:
     mac = _keyed(key).copy()
     mac.update(value.encode(errors="replace"))
-    return HASHED + mac.hexdigest()[:24]
+    return HASHED + mac.finalize()[:12].hex()
 
 
 @lru_cache(maxsize=2)
-def _keyed(key: bytes) -> hmac.HMAC:
-    """Setting up the key is most of an HMAC's cost."""
-    return hmac.new(key, digestmod="sha256")
+def _keyed(key: bytes) -> HMAC:
+    """Setting up the key is most of an HMAC's cost. The standard library's takes twice as long to copy."""
+    return HMAC(key, SHA256())
 
 
 class AuditLog(Service):

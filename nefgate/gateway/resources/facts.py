@@ -12,6 +12,7 @@ from nefgate.policies.request import Kind, Named
 from nefgate.policies.subject import TARGETS
 
 _EXPIRY_MEMBERS = ("monitorExpireTime", "expiry", "expires", "expTime", "validityTime", "duration")
+_KINDS = {kind.value: kind for kind in Kind}  # calling the enum takes ten times as long
 
 
 @dataclass(slots=True)
@@ -64,9 +65,9 @@ class Facts:
         return cls(
             stored["method"],
             _named(stored["named"]),
-            frozenset(map(Kind, stored["expected"])),
+            frozenset(map(_KINDS.__getitem__, stored["expected"])),
             stored["subscribers"],
-            _named(stored.get("former", ())),
+            _named(stored["former"]) if "former" in stored else [],
             stored.get("changed", 0),
             stored.get("consent_revoked", 0),
         )
@@ -90,8 +91,8 @@ def expiry_of(document: Any) -> float | None:
 
 
 def _rows(named: Iterable[Named]) -> list[list[Any]]:
-    return [[each.kind.value, each.value, each.pointer] for each in named]
+    return [[each.kind, each.value, each.pointer] for each in named]
 
 
 def _named(rows: Iterable[list[Any]]) -> list[Named]:
-    return [Named(Kind(kind), value, pointer) for kind, value, pointer in rows]
+    return [Named(_KINDS[kind], value, pointer) for kind, value, pointer in rows]

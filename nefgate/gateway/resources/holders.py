@@ -26,6 +26,8 @@ class Holders:
     @property
     def rivals(self) -> list[Resource]:
         """The others whose resource the backend may show under this id: it gave the id to them last."""
+        if not self.others:
+            return []
         own = self.own
         there = (other for other in self.others if other.state is not State.GONE)
         return [other for other in there if own is None or other.created > own.created]

@@ -8,6 +8,7 @@ from dataclasses import replace
 from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.served import ServedApis
 from nefgate.gateway.identities.service import STEPS_BETWEEN_PAUSES, Identities
+from nefgate.gateway.identities.subscribers import Subscribers
 from nefgate.gateway.resources.facts import Facts
 from nefgate.gateway.resources.model import Resource
 from nefgate.policies.decide import decide
@@ -57,12 +58,19 @@ class Judge:
             raise Frozen("AF_UNKNOWN", "The AF is not in the policy.")
         return af
 
-    async def check_resource(self, policy: Policy, resource: Resource, call: Request | None = None) -> None:
+    async def check_resource(
+        self,
+        policy: Policy,
+        resource: Resource,
+        call: Request | None = None,
+        subscribers: Subscribers | None = None,
+    ) -> None:
         af = self.owner(policy, resource)
         if resource.facts is None:
             raise Frozen("RESOURCE_FROZEN", "The gateway cannot tell what it names.", why="not readable")
-        for facts in (resource.facts, *resource.pending):
-            await self.check(policy, af, resource.api, facts, call, carried_out=facts is resource.facts)
+        await self.check(policy, af, resource.api, resource.facts, call, subscribers, carried_out=True)
+        for facts in resource.pending:
+            await self.check(policy, af, resource.api, facts, call, subscribers)
 
     async def check(
         self,
@@ -71,27 +79,34 @@ class Judge:
         api: str,
         facts: Facts,
         call: Request | None = None,
+        subscribers: Subscribers | None = None,
         *,
         carried_out: bool = False,
     ) -> None:
-        """`call` is an allowed request that reads or changes it. A deny rule may be for that call alone."""
-        content = Content(facts.named, facts.expected, whole=True)
-        questions = [self.question(af, api, facts.method, content)]
-        if call and any(
-            rule.matches_call(call) and not rule.matches_call(questions[0]) for rule in af.terms.deny
-        ):
-            questions.append(replace(call, content=content))
+        """`call` is an allowed request that reads or changes it. A deny rule may be for that call alone.
+
+        `subscribers` are those of the reply or notification that shows it, if there is one.
+        """
+        questions = [self.question(af, api, facts)]
+        if call and af.terms.deny and _has_rule_of_its_own(af, call, questions[0]):
+            questions.append(replace(call, content=questions[0].content))
         for question in questions:
             if not (decision := await _decide(policy, question)).allowed:
                 raise Frozen(str(decision.cause), decision.reason, decision.rule)
+        if subscribers is None or not subscribers.is_for(af, api):
+            subscribers = self._identities.subscribers(af, api)
         # Only now, as in a new request: an AF learns nothing about subscribers outside its grant.
-        aliases = await self._other_names(af, api, facts, carried_out)
-        for question in questions if _is_denied_somewhere(af, aliases) else ():
-            if not (decision := await _decide(policy, question, aliases)).allowed:
-                raise _subscriber_unavailable(decision.rule)
+        aliases = await self._other_names(subscribers, facts, carried_out)
+        for question in questions if aliases else ():
+            if _may_be_denied(subscribers, question, aliases):
+                decision = await _decide(policy, question, aliases)
+                if not decision.allowed:
+                    raise _subscriber_unavailable(decision.rule)
 
-    def question(self, af: Af, api: str, method: str, content: Content) -> Request:
-        return Request(af.invokers[0], api, method, time=time.time(), content=content, live=True)
+    def question(self, af: Af, api: str, facts: Facts) -> Request:
+        """The request that would create a resource with these facts."""
+        content = Content(facts.named, facts.expected, whole=True)
+        return Request(af.invokers[0], api, facts.method, time=time.time(), content=content, live=True)
 
     async def internal_id(self, af: str, api: str, name: str) -> str | None:
         """Whom a new request would reach under this name."""
@@ -109,40 +124,46 @@ class Judge:
             if is_new and (internal := await self.internal_id(af, api, named.value)):
                 facts.subscribers[named.value] = internal
 
-    async def _other_names(self, af: Af, api: str, facts: Facts, carried_out: bool) -> list[str]:
+    async def _other_names(self, subscribers: Subscribers, facts: Facts, carried_out: bool) -> list[str]:
         """The names that deny rules must also be held against. Raises if a name has changed hands."""
+        denies_ues, served_by = subscribers.af.denies_ues, self._served.by.get(subscribers.api)
         # Only the core backend does that. Where it found no SUPI, deny rules cannot be decided.
-        looked_behind_addresses = carried_out and api in self._served and self._served.by[api].asks_udm
+        looked_behind_addresses = carried_out and served_by is not None and served_by.asks_udm
         names: list[str] = []
         names_of: dict[str | None, list[str]] = {}
-        for name, holder in facts.subscribers.items() if af.denies_ues else ():
+        for name, holder in facts.subscribers.items() if denies_ues else ():
             names_of.setdefault(holder, []).append(name)
         for count, named in enumerate(facts.targets(), 1):
             if count % STEPS_BETWEEN_PAUSES == 0:
                 await asyncio.sleep(0)
             internal = facts.subscribers.get(named.value)
-            if named.kind is not Kind.ADDRESS:
-                internal = await self._holder(af, api, named.value, internal)
-            is_session = named.kind is Kind.ADDRESS and looked_behind_addresses
-            if af.denies_ues and (internal or is_session):
-                known = names_of.get(internal, [])
-                names += (await self._identities.names_for_deny(af, internal, api, known)).all
+            is_address = named.kind is Kind.ADDRESS
+            if not is_address:
+                internal = await self._holder(subscribers, named.value, internal)
+            if denies_ues and (internal or (is_address and looked_behind_addresses)):
+                names += (await subscribers.names_for_deny(internal, names_of.get(internal, ()))).all
         return names
 
-    async def _holder(self, af: Af, api: str, name: str, then: str | None) -> str | None:
-        now = await self.internal_id(af.id, api, name)
+    async def _holder(self, subscribers: Subscribers, name: str, then: str | None) -> str | None:
+        now = await subscribers.listed.internal_id(name)
+        if now is None and subscribers.api in self._served:
+            now = await self._ask_backend(subscribers.api, subscribers.af.id, name)
         if then and now != then:
             raise _subscriber_unavailable("the subscriber has changed" if now else "no such subscriber")
-        if now is None and api in self._served and self._identities.rules_out(name, api):
+        if now is None and subscribers.rules_out(name):
             raise _subscriber_unavailable("no such subscriber")
         return now
 
 
-def _is_denied_somewhere(af: Af, names: Sequence[str]) -> bool:
-    """Only then can these other names change a decision."""
-    if len(names) > _INLINE_MEMBERS:
+def _has_rule_of_its_own(af: Af, call: Request, create: Request) -> bool:
+    return any(rule.matches_call(call) and not rule.matches_call(create) for rule in af.terms.deny)
+
+
+def _may_be_denied(subscribers: Subscribers, question: Request, aliases: Sequence[str]) -> bool:
+    """False if these other names cannot change the decision."""
+    if len(aliases) > _INLINE_MEMBERS:
         return True  # too many to try here; the decision runs on a thread
-    return any(rule.ues.may_cover(name) for rule in af.terms.deny if rule.ues is not None for name in names)
+    return question.api != subscribers.api or subscribers.hides_any(aliases)
 
 
 async def _decide(policy: Policy, question: Request, aliases: Sequence[str] = ()) -> Decision:

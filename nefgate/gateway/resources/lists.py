@@ -8,6 +8,7 @@ from nefgate.common.events import Events
 from nefgate.gateway.catalogue.model import Operation
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.identities.service import STEPS_BETWEEN_PAUSES
+from nefgate.gateway.identities.subscribers import Subscribers
 from nefgate.gateway.outbound import invalid_reply
 from nefgate.gateway.resources import register
 from nefgate.gateway.resources.adoption import LINK_MEMBERS, Adoption, Reading, owners_in
@@ -41,7 +42,7 @@ class Lists:
         self._judge = judge
         self._adoption = adoption
 
-    async def allowed(self, exchange: Exchange, documents: list[Any]) -> list[Item]:
+    async def allowed(self, exchange: Exchange, documents: list[Any], subscribers: Subscribers) -> list[Item]:
         af, operation, collection = exchange.af, exchange.operation, canonical(exchange.backend_path)
         items = await self.own(af.id, is_listed(af), operation, collection, documents, exchange)
         if len(items) < len(documents):
@@ -55,7 +56,7 @@ class Lists:
             try:
                 if item.resource:
                     await self._judge.check_resource(
-                        exchange.incoming.policy, item.resource, exchange.question
+                        exchange.incoming.policy, item.resource, exchange.question, subscribers
                     )
             except Frozen:
                 events.info("a list for AF %s leaves out a resource that its policy no longer allows", af.id)

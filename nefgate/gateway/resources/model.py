@@ -2,7 +2,6 @@
 
 import secrets
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -83,8 +82,10 @@ class Resource:
     version: int = 0
     """Grows with each update, so that two which overlap notice each other."""
 
-    def names(self) -> Iterator[str]:
+    def names(self) -> list[str]:
         """The UEs, groups and addresses that it is about, and the internal ids that they stood for."""
-        for facts in filter(None, (self.facts, *self.pending)):
-            yield from (target.value for target in facts.targets())
-            yield from facts.subscribers.values()
+        names: list[str] = []
+        for facts in (self.facts, *self.pending) if self.facts else self.pending:
+            names += [target.value for target in facts.targets()]
+            names += facts.subscribers.values()
+        return names

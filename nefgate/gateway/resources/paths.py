@@ -39,6 +39,8 @@ def key_of(operation: Operation, path: str) -> str:
     segments = path.split("/")
     if operation.af_param:
         segments[af_position(operation)] = "*"
+    if len(path) <= _LONGEST_SEGMENT:
+        return "/".join(segments)
     return "/".join(
         each if len(each) <= _LONGEST_SEGMENT else sha256(each.encode()).hexdigest() for each in segments
     )
@@ -52,6 +54,7 @@ def keys_above(key: str) -> list[str]:
     return ["/".join(segments[:length]) for length in range(shortest, len(segments))]
 
 
+@lru_cache(maxsize=4096)
 def af_position(operation: Operation) -> int:
     """The index of the AF's id in `path.split("/")`, after the empty start, the API and the version."""
     return 3 + operation.segments.index(f"{{{operation.af_param}}}")

@@ -223,7 +223,7 @@ def _from_values(row: Sequence[Any]) -> Resource:
     return Resource(
         *(resource_id, af, api, State(state), path, key, bool(listed), bool(counted)),
         Facts.from_json(orjson.loads(facts)) if facts else None,
-        [Facts.from_json(stored) for stored in orjson.loads(pending)],
+        list(map(Facts.from_json, orjson.loads(pending))),
         orjson.loads(callbacks),
         orjson.loads(moved),
         *rest,

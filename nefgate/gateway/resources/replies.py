@@ -1,44 +1,39 @@
 """A backend's reply, cut down to what the AF may read today."""
 
+import asyncio
 from typing import Any
 
 from nefgate.common.events import Events
 from nefgate.common.messages import Reply
 from nefgate.common.problems import Problem
 from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.identities.service import STEPS_BETWEEN_PAUSES
+from nefgate.gateway.identities.subscribers import Subscribers
 from nefgate.gateway.outbound import invalid_reply
 from nefgate.gateway.resources.access import Access, Change, not_found
 from nefgate.gateway.resources.adoption import Adoption, owners_in
 from nefgate.gateway.resources.facts import Facts
 from nefgate.gateway.resources.judge import Judge
-from nefgate.gateway.resources.lists import Lists
+from nefgate.gateway.resources.lists import Item, Lists
 from nefgate.gateway.resources.paths import Level
-from nefgate.gateway.resources.reports import Left, Reports
-from nefgate.policies.request import Content
+from nefgate.gateway.resources.reports import Left, withhold
 
 events = Events(__name__)
 
 
 class Replies:
-    def __init__(self, judge: Judge, access: Access, adoption: Adoption, lists: Lists, reports: Reports):
+    def __init__(self, judge: Judge, access: Access, adoption: Adoption, lists: Lists) -> None:
         self._judge = judge
         self._access = access
         self._adoption = adoption
         self._lists = lists
-        self._reports = reports
 
-    async def cut(self, exchange: Exchange, change: Change, reply: Reply) -> None:
+    async def cut(self, exchange: Exchange, change: Change, reply: Reply, subscribers: Subscribers) -> None:
         """For a 2xx reply with a document."""
         operation = exchange.operation
         if operation.lists and isinstance(reply.document, list):
-            items = await self._lists.allowed(exchange, reply.document)
-            reply.document = [
-                item.document
-                for item in items
-                if await self._withhold(
-                    exchange, item.resource.facts if item.resource else None, item.document
-                )
-            ]
+            items = await self._lists.allowed(exchange, reply.document, subscribers)
+            reply.document = await self._withhold_in_list(exchange, items, subscribers)
             exchange.incoming.resources = [item.resource for item in items if item.resource]
             reply.headers.pop("etag", None)
             return
@@ -49,19 +44,21 @@ class Replies:
         if exchange.method == "GET" and change.level:
             await self._check_read(exchange, change, change.level, reply.document)
         facts = change.facts or (change.holder.facts if change.holder else None)
-        if await self._withhold(exchange, facts, reply.document):
+        if await self._withhold(exchange, facts, reply.document, subscribers):
             return
         if exchange.method == "GET" or (exchange.method == "POST" and reply.status != 201):
             raise Problem(404, "UE_NOT_FOUND", "No subscriber has this identifier. Check it.")
         # The backend has acted, so the AF hears that it did, and no more.
         reply.status, reply.document = 201 if reply.status == 201 else 204, None
 
-    async def cut_unless_frozen(self, exchange: Exchange, change: Change, reply: Reply) -> None:
+    async def cut_unless_frozen(
+        self, exchange: Exchange, change: Change, reply: Reply, subscribers: Subscribers
+    ) -> None:
         """For a call that a frozen resource lets through: its answer may still show that resource."""
         try:
             for resource in change.on_path:
                 await self._judge.check_resource(exchange.incoming.policy, resource)
-            await self.cut(exchange, change, reply)
+            await self.cut(exchange, change, reply, subscribers)
         except Problem as problem:
             events.info("the body of a reply to AF %s was left out: %s", exchange.af.id, problem.cause)
             reply.status, reply.document = 204, None
@@ -79,14 +76,28 @@ class Replies:
             exchange.incoming.resources = [own]
             await self._judge.check_resource(exchange.incoming.policy, own, exchange.question)
 
-    async def _withhold(self, exchange: Exchange, facts: Facts | None, document: Any) -> bool:
+    async def _withhold_in_list(
+        self, exchange: Exchange, items: list[Item], subscribers: Subscribers
+    ) -> list[Any]:
+        if not exchange.af.denies_ues:
+            return [item.document for item in items]
+        kept = []
+        for count, item in enumerate(items, 1):
+            if count % STEPS_BETWEEN_PAUSES == 0:
+                await asyncio.sleep(0)
+            facts = item.resource.facts if item.resource else None
+            if await self._withhold(exchange, facts, item.document, subscribers):
+                kept.append(item.document)
+        return kept
+
+    async def _withhold(
+        self, exchange: Exchange, facts: Facts | None, document: Any, subscribers: Subscribers
+    ) -> bool:
         """Take out the reports on denied subscribers. False if the whole document is one."""
         af, api = exchange.af, exchange.operation.api
         if not af.denies_ues:
             return True
-        question = exchange.question
-        if facts:
-            content = Content(facts.named, facts.expected, whole=True)
-            question = self._judge.question(af, api.name, facts.method, content)
-        left = await self._reports.withhold(exchange.incoming.policy, af, api, question, document)
-        return left is not Left.NOTHING
+        question = self._judge.question(af, api.name, facts) if facts else exchange.question
+        return (
+            await withhold(exchange.incoming.policy, subscribers, api, question, document) is not Left.NOTHING
+        )

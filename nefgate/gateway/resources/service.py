@@ -17,6 +17,7 @@ from nefgate.gateway.catalogue.model import Api, Catalogue
 from nefgate.gateway.catalogue.served import ServedApis
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.identities.service import Identities
+from nefgate.gateway.identities.subscribers import Subscribers
 from nefgate.gateway.policy_source import PolicySource
 from nefgate.gateway.records.audit import AuditLog
 from nefgate.gateway.resources import register, updates
@@ -34,7 +35,6 @@ from nefgate.gateway.resources.recording import CONFLICTS, Recording
 from nefgate.gateway.resources.references import TMGI_APIS
 from nefgate.gateway.resources.register import column
 from nefgate.gateway.resources.replies import Replies
-from nefgate.gateway.resources.reports import Reports
 from nefgate.gateway.resources.settings import ResourceSettings
 from nefgate.gateway.resources.upkeep import Upkeep
 from nefgate.gateway.service import Service
@@ -74,14 +74,13 @@ class Resources(Service):
         self._background = Background()
         self.judge = judge
         self._under_way: dict[str, Resource] = {}
-        self.reports = Reports(identities)
         self._searched: set[tuple[str, str]] = set()
         self._adoption = adoption = Adoption(store, asker, judge, identities, unseal)
         self._access = Access(store, asker, judge, adoption)
         self._ownership = Ownership(store, judge)
         self._recording = Recording(store, asker)
         self._lists = Lists(store, asker, judge, adoption)
-        self._replies = Replies(judge, self._access, adoption, self._lists, self.reports)
+        self._replies = Replies(judge, self._access, adoption, self._lists)
         self.upkeep = Upkeep(store, catalogue, asker, adoption)
         self.places = Places(store, self.upkeep, catalogue.apis)
         self._census = Census(
@@ -158,14 +157,14 @@ class Resources(Service):
                 raise not_found()  # it was taken away
             await self.judge.check_resource(exchange.incoming.policy, entry, exchange.question)
 
-    async def cut(self, exchange: Exchange, change: Change, reply: Reply) -> None:
+    async def cut(self, exchange: Exchange, change: Change, reply: Reply, subscribers: Subscribers) -> None:
         """Take out of a reply what is another AF's, is frozen, or is about a denied subscriber."""
         if reply.document is None or not 200 <= reply.status < 300:
             return
         if exchange.method == "DELETE" or change.in_doubt:
-            await self._replies.cut_unless_frozen(exchange, change, reply)
+            await self._replies.cut_unless_frozen(exchange, change, reply, subscribers)
         else:
-            await self._replies.cut(exchange, change, reply)
+            await self._replies.cut(exchange, change, reply, subscribers)
 
     async def forget(self, af: str, path: str) -> None:
         """For a backend that knows a resource has ended: it leaves the register at once."""

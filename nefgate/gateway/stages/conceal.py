@@ -9,6 +9,7 @@ from nefgate.gateway.concealment.numbers import check_answer
 from nefgate.gateway.concealment.service import Concealer
 from nefgate.gateway.concealment.view import View, outline
 from nefgate.gateway.exchange import Exchange
+from nefgate.gateway.identities.subscribers import Subscribers
 from nefgate.gateway.outbound import invalid_reply
 from nefgate.policies.request import Kind
 
@@ -21,9 +22,9 @@ class Conceal:
     def __init__(self, concealer: Concealer) -> None:
         self._concealer = concealer
 
-    async def run(self, exchange: Exchange, reply: Reply) -> Reply:
+    async def run(self, exchange: Exchange, reply: Reply, subscribers: Subscribers) -> Reply:
         concealer, af, api = self._concealer, exchange.af, exchange.operation.api
-        view = concealer.view(af, api, exchange.backend_path)
+        view = concealer.view(subscribers, exchange.backend_path)
         view.sent = exchange.document
         exchange.incoming.subscribers = view.disclosed = set(exchange.identifiers.values())
         if af.pseudonyms:
@@ -43,7 +44,7 @@ class Conceal:
         elif reply.status >= 300:
             return self._redirect(exchange, reply.status, headers)
         if document is not None:
-            document = await concealer.document(af, api, document, view)
+            document = await concealer.document(view, api, document)
             headers["content-type"] = "application/json"
         if exchange.operation.reveals and reply.status < 300:
             await check_answer(exchange, view, document)

@@ -14,6 +14,7 @@ from nefgate.gateway.backends.replies import digest
 from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.idempotency.claim import Claim, FirstReply
 from nefgate.gateway.idempotency.header import HEADER as IDEMPOTENCY_KEY
+from nefgate.gateway.identities.subscribers import Subscribers
 from nefgate.gateway.limits.memory import weight
 from nefgate.gateway.notifications.callbacks import Callback
 from nefgate.gateway.notifications.service import Notifications
@@ -45,20 +46,20 @@ class Forward:
         self._notifications = notifications
         self._tracing = tracing
 
-    async def run(self, exchange: Exchange, claim: Claim | None) -> Reply:
+    async def run(self, exchange: Exchange, claim: Claim | None, subscribers: Subscribers) -> Reply:
         try:
-            return await self._run(exchange, claim)
+            return await self._run(exchange, claim, subscribers)
         except Frozen as frozen:
             exchange.incoming.frozen = frozen.why
             raise
 
-    async def _run(self, exchange: Exchange, claim: Claim | None) -> Reply:
+    async def _run(self, exchange: Exchange, claim: Claim | None, subscribers: Subscribers) -> Reply:
         resources, notifications = self._resources, self._notifications
         if not (exchange.operation.creates and exchange.method == "POST"):
             exchange.resource = exchange.backend_path
         change = await resources.before(exchange)
         if claim and claim.first:
-            return await self._repeat(exchange, change, claim.first)
+            return await self._repeat(exchange, change, claim.first, subscribers)
         try:
             pending = await notifications.prepare(exchange, change)
         except Problem as problem:
@@ -79,17 +80,19 @@ class Forward:
         if claim:
             claim.answered(reply, _first_reply(exchange, change, pending, reply))
         await notifications.settle(exchange, pending, reply)
-        await resources.cut(exchange, change, reply)
+        await resources.cut(exchange, change, reply, subscribers)
         await notifications.restore(exchange, pending, reply)
         return reply
 
-    async def _repeat(self, exchange: Exchange, change: Change, first: FirstReply) -> Reply:
+    async def _repeat(
+        self, exchange: Exchange, change: Change, first: FirstReply, subscribers: Subscribers
+    ) -> Reply:
         """The first request's reply, judged and cut as if the backend had given it just now."""
         reply = first.reply()
         exchange.memory.take(weight(first.body))
         if 200 <= reply.status < 300:
             await self._resources.check_repeat(exchange, change, first.resource, first.subscribers)
-        await self._resources.cut(exchange, change, reply)
+        await self._resources.cut(exchange, change, reply, subscribers)
         issued = {url: Callback(*fields) for url, fields in first.callbacks.items()}
         await self._notifications.restore(exchange, Pending(True, False, issued), reply)
         exchange.incoming.reply_headers["idempotent-replayed"] = "true"

@@ -69,31 +69,29 @@ class Translate:
 
     async def _look_up(self, exchange: Exchange, targets: list[Named], needed: bool) -> None:
         """Where the result is not `needed`, the backend may know subscribers that the resolvers do not."""
-        identities, found = self._identities, exchange.identifiers
-        af, api, denies = exchange.af, exchange.operation.api.name, exchange.af.denies_ues
+        subscribers = self._identities.subscribers(exchange.af, exchange.operation.api.name)
+        found, denies = exchange.identifiers, exchange.af.denies_ues
         for count, named in enumerate(targets, 1):
             if count % STEPS_BETWEEN_PAUSES == 0:
                 await asyncio.sleep(0)
             if named.value is None or named.value in found:
                 continue
-            certain = needed or identities.rules_out(named.value, api)
+            certain = needed or subscribers.rules_out(named.value)
             # The register notes whom a name stands for, so that it can tell when a number has moved.
             if not (certain or denies or exchange.document is not None):
                 continue
             try:
-                internal = await identities.internal_id(named.value)
+                internal = await subscribers.listed.internal_id(named.value)
                 names = None
-                if denies and (
-                    subscriber := internal or await identities.subscriber_for_deny(named.value, api)
-                ):
-                    names = await identities.names_for_deny(af, subscriber, api, [named.value])
+                if denies and (subscriber := internal or await subscribers.subscriber_for_deny(named.value)):
+                    names = await subscribers.names_for_deny(subscriber, [named.value])
             except Problem:
                 _COUNTS[named.kind, "failed"].inc()
                 raise
             _COUNTS[named.kind, "found" if internal else "unknown"].inc()
             if (certain and not internal) or (names and await denied_under(exchange, names.known)):
                 raise _unknown(named)
-            if names and await denied_under(exchange, names.possible):
+            if names and names.possible and await denied_under(exchange, names.possible):
                 raise not_checkable()
             if internal:
                 found[named.value] = internal

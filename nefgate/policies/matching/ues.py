@@ -16,6 +16,8 @@ class _Names:
     def __init__(self, patterns: Iterable[str]) -> None:
         self._exact: set[str] = set()
         self._prefixes: set[str] = set()
+        # For the usual form, extid-device*@example.com: by domain, what the part before it starts with.
+        self._starts: dict[str, tuple[str, ...]] = {}
         # By domain, with "*" for those whose domain is itself a pattern.
         self._globs: dict[str, list[tuple[str, str]]] = {}
         for pattern in patterns:
@@ -23,10 +25,14 @@ class _Names:
                 self._exact.add(pattern)
             elif "@" not in pattern:
                 self._prefixes.add(pattern[:-1])
+            elif pattern.count("*") == 1 and "*@" in pattern:
+                start, _, domain = pattern.partition("*@")
+                self._starts[domain] = (*self._starts.get(domain, ()), start)
             else:
                 local, _, domain = pattern.partition("@")
                 key = "*" if "*" in domain else domain
                 self._globs.setdefault(key, []).append((_only_stars(local), _only_stars(domain)))
+        self._domains = {*self._starts, *self._globs, *(name.partition("@")[2] for name in self._exact)}
         self._lengths = sorted({len(prefix) for prefix in self._prefixes})
 
     def has_number(self, name: str) -> bool:
@@ -36,12 +42,15 @@ class _Names:
         return name in self._exact
 
     def has_external(self, local: str, domain: str) -> bool:
-        if f"{local}@{domain}" in self._exact:
+        if f"{local}@{domain}" in self._exact or local.startswith(self._starts.get(domain, ())):
             return True
         if not self._globs:
             return False
         globs = (*self._globs.get(domain, ()), *self._globs.get("*", ()))
         return any(fnmatchcase(local, name) and fnmatchcase(domain, host) for name, host in globs)
+
+    def may_be_at(self, domain: str) -> bool:
+        return domain in self._domains or "*" in self._globs
 
 
 def _only_stars(pattern: str) -> str:
@@ -84,6 +93,10 @@ class Ues:
         if MAC.fullmatch(mac := value.lower()):
             return self._names.has_number(mac)
         return self._networks.covers(value)
+
+    def may_be_at(self, domain: str) -> bool:
+        """A quick check for a domain in ASCII. False means that `covers` holds for no external id there."""
+        return self.everyone or self.listed is not None or self._names.may_be_at(domain.lower())
 
     def includes(self, pattern: str) -> bool:
         """Whether another pattern lies wholly inside these: its * can be matched only by one of ours."""

@@ -69,8 +69,9 @@ class Tools:
         if not af.denies_ues:
             return
         supi, gpsi = (ue[name] if isinstance(ue.get(name), str) else None for name in ("supi", "gpsi"))
-        names = await self.identities.names_for_deny(af, supi, call.api, [gpsi] if gpsi else [])
-        if any(af.hides(name, call.api) for name in names.known):
+        subscribers = self.identities.subscribers(af, call.api)
+        names = await subscribers.names_for_deny(supi, [gpsi] if gpsi else [])
+        if subscribers.hides_any(names.known):
             raise unknown  # a 403 would tell whose address it is
         if names.possible:
             raise not_checkable()

@@ -82,19 +82,20 @@ def _ue(document: Json) -> Json:
 
 async def external_name(tools: Tools, call: Call, supi: str, bound: object) -> str | None:
     """Knowing an address entitles an AF to no name that its policy does not cover."""
-    identities, af = tools.identities, tools.af(call.af)
+    af = tools.af(call.af)
+    subscribers = tools.identities.subscribers(af, call.api)
     query = {"af-id": call.af} | pick(call.document, **{"mtc-provider-info": "mtcProviderId"})
     if "appPortId" in call.document:
         query["app-port-id"] = orjson.dumps({"destinationPort": call.document["appPortId"]}).decode()
     # A port or an MTC provider selects among ids that only the UDM has.
     if af.pseudonyms or len(query) == 1:
-        listed = await identities.external_id(af, supi, call.api, "extid-")
+        listed = await subscribers.external_id(supi, "extid-")
         if listed and listed.startswith("extid-"):
             return listed
     names = [bound] if af.pseudonyms and isinstance(bound, str) else []
     if tools.network.identifiers.available:
         names.insert(0, await external_id(tools.network, supi, query) or "")
     for name in filter(None, names):
-        if (shown := await identities.shown(af, name, call.api)) and shown.startswith("extid-"):
+        if (shown := await subscribers.shown(name)) and shown.startswith("extid-"):
             return shown
     return None
