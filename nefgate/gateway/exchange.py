@@ -1,7 +1,7 @@
 """One request on its way through the stages: `Incoming` from its arrival, `Exchange` once authorized."""
 
 import time
-from collections.abc import Awaitable, Callable, Collection, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Collection, Sequence
 from dataclasses import dataclass
 from random import getrandbits
 from typing import Any, Protocol
@@ -41,7 +41,7 @@ class Registered(Protocol):
     af: str
     api: str
 
-    def names(self) -> Iterable[str]: ...
+    def names(self) -> Collection[str]: ...
 
 
 class Incoming:

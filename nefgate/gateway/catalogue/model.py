@@ -88,25 +88,36 @@ class Operation:
         return "/".join([self.api.root, *parts])
 
 
+class _Route:
+    """The operations of one path template, and where its literals and parameters are in a split path."""
+
+    def __init__(self, methods: dict[str, Operation]) -> None:
+        self.methods = methods
+        self.any_operation = operation = next(iter(methods.values()))
+        places = list(enumerate(operation.segments, 2))  # after the API's name and version
+        self.literals = [(place, part) for place, part in places if part[0] != "{"]
+        self.params = [(place, part[1:-1]) for place, part in places if part[0] == "{"]
+
+
 class Catalogue:
     def __init__(self, apis: Mapping[str, Api]) -> None:
         self.apis = dict(sorted(apis.items()))
-        self._resources: dict[tuple[str, str, int], list[dict[str, Operation]]] = {}
+        self._routes: dict[tuple[str, str, int], list[_Route]] = {}
         for api in self.apis.values():
             by_template: dict[tuple[str, ...], dict[str, Operation]] = {}
             for operation in () if api.to_af else api.operations:
                 by_template.setdefault(operation.segments, {})[operation.method] = operation
             # A literal segment wins over a parameter in the same place.
             for segments in sorted(by_template, key=lambda parts: [part[0] == "{" for part in parts]):
-                key = (api.name, api.version, len(segments))
-                self._resources.setdefault(key, []).append(by_template[segments])
+                key = (api.name, api.version, 2 + len(segments))
+                self._routes.setdefault(key, []).append(_Route(by_template[segments]))
 
     def resolve(self, method: str, raw_path: str) -> tuple[Operation, dict[str, str]]:
         """The operation and its decoded parameters, or a 400, 404 or 405 `Problem`."""
-        methods, params = self._resource(raw_path)
-        if operation := methods.get(method):
+        route, params = self._route(raw_path)
+        if operation := route.methods.get(method):
             return operation, params
-        allowed = ", ".join(methods)
+        allowed = ", ".join(route.methods)
         raise Problem(
             405, "METHOD_NOT_ALLOWED", f"This resource takes {allowed}.", headers={"allow": allowed}
         )
@@ -114,25 +125,20 @@ class Catalogue:
     def locate(self, raw_path: str) -> tuple[Operation, dict[str, str]] | None:
         """Some operation of the resource that a link names, and its parameters."""
         try:
-            methods, params = self._resource(raw_path)
+            route, params = self._route(raw_path)
         except Problem:
             return None
-        return next(iter(methods.values())), params
+        return route.any_operation, params
 
-    def _resource(self, raw_path: str) -> tuple[dict[str, Operation], dict[str, str]]:
+    def _route(self, raw_path: str) -> tuple[_Route, dict[str, str]]:
         slash = raw_path.endswith("/")
         segments = split_path(raw_path[:-1] if slash else raw_path)
         if len(segments) >= 2:
-            name, version, *rest = segments
-            for methods in self._resources.get((name, version, len(rest)), ()):
-                operation = next(iter(methods.values()))
-                params = {}
-                for part, segment in zip(operation.segments, rest, strict=True):
-                    if part[0] == "{":
-                        params[part[1:-1]] = segment
-                    elif part != segment:
+            for route in self._routes.get((segments[0], segments[1], len(segments)), ()):
+                for place, literal in route.literals:
+                    if segments[place] != literal:
                         break
                 else:
-                    if operation.trailing_slash or not slash:
-                        return methods, params
+                    if route.any_operation.trailing_slash or not slash:
+                        return route, {name: segments[place] for place, name in route.params}
         raise Problem(404, "PATH_NOT_FOUND", "This API has no such resource. Check the version and the path.")

@@ -2,6 +2,7 @@
 
 from prometheus_client import Counter, Gauge, Histogram
 
+from nefgate.common.metrics import Children
 from nefgate.gateway.notifications.callbacks import Callback
 from nefgate.policies.model import Policy
 
@@ -40,8 +41,9 @@ SOCKETS = Gauge(
     "WebSocket connections that AFs hold open for notifications.",
     multiprocess_mode="livesum",
 )
+_COUNTED = Children(OUTCOMES)
 
 
 def count(policy: Policy, callback: Callback, outcome: str) -> None:
     af = policy.af(callback.af)
-    OUTCOMES.labels(callback.api, af.label if af else "", outcome).inc()
+    _COUNTED[callback.api, af.label if af else "", outcome].inc()

@@ -10,7 +10,6 @@ import time
 from collections.abc import Callable, Collection, Iterable
 from datetime import UTC, datetime
 from functools import lru_cache, partial
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +36,8 @@ STORED_KEY = "audit"
 MAX_NAMED = 1000
 _INLINE_UES = 200
 _SHORTEST_KEY = 16
-_PLAIN_WORD = re.compile(r"[\w .:/\[\]-]{0,100}", re.ASCII)
+_LONGEST_WORD = 100
+_PLAIN_WORD = re.compile(r"[\w .:/\[\]-]*", re.ASCII)
 _SLICE = re.compile(r"[0-9]{1,3}(-[0-9a-fA-F]{6})?")
 _LIKE_A_UE = re.compile(r"([0-9][ .-]?){7}|([0-9a-f]{1,4}[:.-]){3}|::|msisdn-|extid-|imsi-", re.IGNORECASE)
 
@@ -118,8 +118,10 @@ class AuditLog(Service):
 
     def write(self, incoming: Incoming, status: int) -> None:
         if self._writer:
-            names = (name for resource in incoming.resources for name in resource.names())
-            size = len(list(islice(names, _INLINE_UES + 1))) + len(incoming.subscribers)
+            size = len(incoming.subscribers)
+            for resource in incoming.resources:
+                if (size := size + len(resource.names())) > _INLINE_UES:
+                    break
             self._write(partial(self._line, incoming, status), size)
 
     def notification(self, outcome: str, facts: dict[str, Any], names: Collection[str]) -> None:
@@ -152,11 +154,12 @@ class AuditLog(Service):
         return head | facts | {"policy_version": self._policies.current.version, "ues": self._hashes(names)}
 
     def _hashes(self, names: Iterable[str]) -> list[str]:
-        return [self._hash(name) for name in dict.fromkeys(names)]
+        key = self._key()
+        return [keyed_hash(key, name) for name in dict.fromkeys(names)]
 
-    def _hash(self, text: str) -> str:
+    def _key(self) -> bytes:
         key = self._settings.key
-        return keyed_hash(key.get_secret_value().encode() if key else self._stored_key, text)
+        return key.get_secret_value().encode() if key else self._stored_key
 
     def _add_resources(self, line: dict[str, Any], incoming: Incoming) -> None:
         resources = incoming.resources
@@ -164,7 +167,9 @@ class AuditLog(Service):
             line["resources"] = [resource.id for resource in resources if resource.id]
         elif resources:
             line["resource"] = resources[0].id
-        names = [*incoming.subscribers, *(name for resource in resources for name in resource.names())]
+        names = list(incoming.subscribers)
+        for resource in resources:
+            names += resource.names()
         content = incoming.question and incoming.question.content
         if content and len(content.named) > MAX_NAMED:
             names += (named.value for named in content.named if named.kind in TARGETS and named.value)
@@ -252,11 +257,17 @@ class AuditLog(Service):
             text = url.origin
             if not _LIKE_A_UE.search(url.host):
                 return text
-        elif kind not in TARGETS and kind is not Kind.CONTACT and _harmless(kind, text):
+        elif (
+            kind not in TARGETS
+            and kind is not Kind.CONTACT
+            and len(text) <= _LONGEST_WORD
+            and _harmless(kind, text)
+        ):
             return text
-        return self._hash(text)
+        return keyed_hash(self._key(), text)
 
 
+@lru_cache(maxsize=1024)  # the same few DNNs and slices come again and again
 def _harmless(kind: Kind, text: str) -> bool:
     """An AF can write a subscriber's number into any member."""
     if kind is Kind.SLICE:

@@ -95,17 +95,10 @@ class Callbacks:
         self.patterns = tuple(filter(None, (read_url(text, pattern=True) for text in texts)))
         networks = tuple(networks)
         self._networks = Networks(networks) if networks else None
-        # An AF tends to give one URL every time, and reading it is the slowest part of a decision.
-        self._last_permitted: object = object()
 
     def permits(self, url: str) -> bool:
         """Judge a URL as written. `permits_address` must still judge the address of its host."""
-        if url == self._last_permitted:
-            return True
-        if (target := read_url(url)) is None or not self._permits(target):
-            return False
-        self._last_permitted = url
-        return True
+        return (target := read_url(url)) is not None and self._permits(target)
 
     def permits_address(self, url: str, ip: str) -> bool:
         """Judge the address that the URL's host resolved to.
@@ -115,7 +108,7 @@ class Callbacks:
         if (target := read_url(url)) is None or not self._permits(target) or "/" in ip:
             return False
         if target.numeric:
-            return span(ip) == span(target.host)
+            return _same_address(ip, target.host)
         if target.host == "localhost" or target.host.endswith(".localhost"):
             return LOOPBACK.covers(ip)
         return self._reachable(ip)
@@ -129,17 +122,20 @@ class Callbacks:
         return url is not None and any(self._fits_host(pattern, url) for pattern in self.patterns)
 
     def _permits(self, url: Url) -> bool:
-        return any(
-            pattern.scheme == url.scheme
-            and pattern.port in (url.port, _ANY_PORT)
-            and self._fits_host(pattern, url)
-            and _fits_path(pattern.path, url.path)
-            for pattern in self.patterns
-        )
+        for pattern in self.patterns:
+            fits_port = pattern.port in (url.port, _ANY_PORT)
+            if (
+                pattern.scheme == url.scheme
+                and fits_port
+                and self._fits_host(pattern, url)
+                and _fits_path(pattern.path, url.path)
+            ):
+                return True
+        return False
 
     def _fits_host(self, pattern: Url, url: Url) -> bool:
         if url.numeric:
-            return self._reachable(url.host) if pattern.host == "*" else span(pattern.host) == span(url.host)
+            return self._reachable(url.host) if pattern.host == "*" else _same_address(pattern.host, url.host)
         if pattern.host != "*":
             return url.host == pattern.host or (
                 pattern.host[0] == "*" and url.host.endswith(pattern.host[1:])
@@ -150,6 +146,10 @@ class Callbacks:
 
     def _reachable(self, ip: str) -> bool:
         return is_public(ip) or (self._networks is not None and self._networks.covers(ip))
+
+
+def _same_address(text: str, address: str) -> bool:
+    return text == address or span(text) == span(address)
 
 
 def _fits_path(prefix: str, path: str) -> bool:
