@@ -27,6 +27,9 @@ FILLERS: dict[str, Callable[[int], Any]] = {
     "paths": lambda n: f"a/{n}",
     "percent signs": lambda n: f"%41{n}",
     "mail addresses": lambda n: f"u{n}@mail.example",
+    "mail addresses at the AF's own domain": lambda n: f"u{n}@video.example",
+    "numbers like the AF's MSISDNs": lambda n: 491780000000 + n,
+    "short strings, with a suspect one in every hundred": lambda n: "e" if n % 100 else "valid-0000000000000",
     "routes": lambda n: {"dnai": f"edge-{n}", "routeProfId": "fast"},
     "long texts": lambda n: f"see https://video.example/{n} or write to help@video.example " * 1000,
 }

@@ -91,6 +91,12 @@ def test_a_reply_loses_one_value_among_many_and_keeps_the_rest(gateway, among, a
     assert items[:200] == items[-200:] == PADDING
 
 
+def test_a_reply_keeps_the_blank_values_around_one_that_it_loses(gateway):
+    blanks = [0, 9_999_999, -1.5, None, True, False, {}, [], ""] * 20
+    answer = create(gateway, "masked", answered=[*blanks, 491700000001, -1010000000001, *blanks])
+    assert answer.json()["extension"] == blanks * 2
+
+
 def test_a_report_on_a_denied_subscriber_is_found_among_many(gateway):
     report = {"owner": "imsi-001010000000002", "place": "home"}
     assert create(gateway, "denying", answered=in_list(report)).json()["extension"] == PADDING * 2

@@ -16,6 +16,7 @@ from nefgate.gateway.catalogue.vocabulary import fold
 RUN = 128
 """How many values are skimmed together. A shorter list is simply walked."""
 
+_LEAST_IDENTIFIER = 10_000_000  # a phone number has eight digits or more
 _LARGEST = 64 * 1024
 _FIRST_CREDIT = 256 * 1024
 _EXPONENT = re.compile(rb"e(?<=[0-9]e)\+?[0-9]{2}[,\]}]")
@@ -86,7 +87,15 @@ class Skimmer:
         """The items that need a closer look, each with its index."""
         for start, run in runs(items):
             if len(items) < RUN or not self.passes(run):
-                yield from enumerate(run, start)
+                yield from [(index, item) for index, item in enumerate(run, start) if not is_blank(item)]
+
+
+def is_blank(value: Any) -> bool:
+    """Whether no walk finds anything in it: null, a flag, an empty object or list, or a short number."""
+    kind = type(value)
+    if kind is int or kind is float:
+        return bool(-_LEAST_IDENTIFIER < value < _LEAST_IDENTIFIER)
+    return kind is bool or (kind is not str and not value)
 
 
 def runs(items: Sequence[Any]) -> Iterator[tuple[int, Sequence[Any]]]:

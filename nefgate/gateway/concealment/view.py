@@ -21,7 +21,7 @@ from nefgate.gateway.catalogue.identifiers import (
 )
 from nefgate.gateway.catalogue.strays import plain_ues
 from nefgate.gateway.concealment.links import Collections, Links
-from nefgate.gateway.concealment.scanner import CONCEALED, COUNTED, EXTERNAL, MARK, Scanner
+from nefgate.gateway.concealment.scanner import COUNTED, EXTERNAL, MARK, Scanner
 from nefgate.gateway.identities.subscribers import Subscribers
 from nefgate.policies.model import Af
 
@@ -64,6 +64,7 @@ class View:
     """The real identifiers of those whom the AF has been shown a name for. The audit log wants them."""
     _last_link: tuple[str, str | None] = ("", None)
     _collections: Collections = field(default_factory=dict)
+    _text_was_concealed: bool = False
     _waited: float = 0
     _pause_at: float = 0
 
@@ -149,8 +150,10 @@ class View:
         if hidden != plain:
             clean = hidden
         if clean != text:
-            CONCEALED.labels("text", "removed").inc()
-            events.info("text in a document of %s for AF %s was concealed", self.api, self.af.id)
+            COUNTED["text", "removed"].inc()
+            if not self._text_was_concealed:
+                events.info("text in a document of %s for AF %s was concealed", self.api, self.af.id)
+            self._text_was_concealed = True
         return clean
 
     async def _long_text(self, text: str, hosts: bool) -> str:

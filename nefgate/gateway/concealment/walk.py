@@ -14,7 +14,7 @@ from nefgate.common.events import Events
 from nefgate.gateway.catalogue.identifiers import CELL_MEMBERS, INTERNAL, LONG_TEXT, shape
 from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.catalogue.roles import ROLES, Role
-from nefgate.gateway.catalogue.skimming import RUN, Contents, Skimmer, runs
+from nefgate.gateway.catalogue.skimming import RUN, Contents, Skimmer, is_blank, runs
 from nefgate.gateway.catalogue.vocabulary import TOP, fold, is_internal_name
 from nefgate.gateway.concealment.ims import names_a_stranger
 from nefgate.gateway.concealment.members import conceal_external, external_for, map_internal
@@ -109,11 +109,15 @@ class Walk:
         kept: list[Any] = []
         may_skim = len(items) >= RUN and parent not in self._known.resource_ids
         for _, run in runs(items):
+            await self._view.pause_if_due()
             if may_skim and self._skimmer.passes(run):
                 kept += run
-                await self._view.pause_if_due()
-            else:
-                kept += [shown for item in run if (shown := await self.value(item, parent)) is not GONE]
+                continue
+            for item in run:
+                if is_blank(item):
+                    kept.append(item)
+                elif (shown := await self.value(item, parent)) is not GONE:
+                    kept.append(shown)
         # 3GPP's lists may be absent, but not empty.
         return kept if kept or not items else GONE
 
