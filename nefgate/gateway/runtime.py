@@ -158,6 +158,7 @@ class Gateway:
             served,
             self.identities,
             self.backends.addresses,
+            settings.url_keys,
             store,
         )
         self.notifications = Notifications(
@@ -165,6 +166,7 @@ class Gateway:
             settings.requests,
             api_root=settings.api_root,
             internal_url=self.internal_url,
+            url_keys=settings.url_keys,
             store=store,
             catalogue=self.catalogue,
             served=served,
@@ -239,6 +241,7 @@ class Gateway:
             self.settings.capif,
             api_root=self.settings.api_root,
             internal_url=self.internal_url,
+            url_keys=self.settings.url_keys,
             state_directory=self.settings.state.directory,
             store=self.store,
             served=self.served,

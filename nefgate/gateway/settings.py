@@ -25,6 +25,7 @@ from nefgate.gateway.records.tracing.settings import TracingSettings
 from nefgate.gateway.resources.settings import ResourceSettings
 from nefgate.gateway.server.settings import InternalSettings, ListenSettings, RequestSettings, TlsSettings
 from nefgate.gateway.server.sockets import Address
+from nefgate.gateway.state.keys import Keys, only_generated
 from nefgate.gateway.state.settings import StateSettings
 
 
@@ -53,6 +54,10 @@ class Settings(Section):
     """A resolver of external identifiers, or a list of them to ask in turn."""
     pseudonyms: PseudonymSettings | None = None
     """Keys for AF-specific external identifiers."""
+    url_keys: Keys = Field(default_factory=only_generated)
+    """The keys of callback, WebSocket and acknowledgement URLs, sealed resource ids and the URL for CAPIF
+    events. The first makes them, and all are accepted. `generated`, the default, is a random key kept in
+    the state store. Any other has at least 32 characters."""
     backends: dict[str, BackendSettings] = Field(min_length=1)
     """Where calls can go, by a name of your choice."""
     apis: dict[str, str] = Field(min_length=1)

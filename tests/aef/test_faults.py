@@ -43,6 +43,21 @@ def test_events_that_do_not_arrive_fail_the_status_until_they_do(core, tmp_path)
         assert len(core.events.subscriptions) == 1
 
 
+def test_a_new_url_key_moves_the_subscription_to_events(core, tmp_path):
+    def destinations():
+        return [wish["notificationDestination"] for _, wish in list(core.events.subscriptions.values())]
+
+    gateway = provider(tmp_path, core.section())
+    gateway.write("url.key", "a" * 32)
+    gateway.config["url_keys"] = [{"file": "url.key"}]
+    with gateway:
+        (old,) = eventually(destinations)
+        gateway.write("url.key", "b" * 32)
+        (new,) = eventually(lambda: old not in (now := destinations()) and now)
+        statuses = [httpx.post(url, json={}, trust_env=False).status_code for url in (old, new)]
+        assert statuses == [404, 204]
+
+
 def test_a_change_that_no_event_announced_makes_the_gateway_test_events(core, tmp_path):
     with provider(tmp_path, core.section(poll_interval=1)) as gateway:
         af = with_token(gateway, StandInInvoker(core))

@@ -23,6 +23,7 @@ from nefgate.gateway.identities.contract import ResolverContext
 from nefgate.gateway.identities.deny_names import find_names
 from nefgate.gateway.identities.pseudonyms import Pseudonyms
 from nefgate.gateway.identities.subscribers import Subscribers
+from nefgate.gateway.state.keys import UrlKeys, only_generated
 from nefgate.policies.matching.ues import Ues
 from tests.harness import TI
 from tests.identities.test_deny_names import DEVICE, NUMBER, SUPI, BothWays, EmptyCopy, NumbersOnly, OneWay
@@ -91,7 +92,9 @@ COLLECTIONS = [
 @pytest.mark.parametrize("collection", COLLECTIONS)
 def test_a_link_is_the_same_after_another_of_its_collection(collection, pseudonyms):
     af, base = one_af(f"pseudonyms: {pseudonyms}").afs["a"], f"/{TI}/v1/a/subscriptions"
-    links = Links("https://gw.example", None, CATALOGUE, CATALOGUE.apis, b"k" * 32)
+    links = Links(
+        "https://gw.example", None, CATALOGUE, CATALOGUE.apis, UrlKeys("ids", only_generated(), bytes(32))
+    )
     scanner = Scanner(Addresses(["http://10.0.0.5:8080"], "https://gw.example"), lambda: [{"00101"}])
     for first, second in itertools.product([*IDS, "subscriptions"], repeat=2):
         known = {}

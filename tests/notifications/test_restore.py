@@ -8,9 +8,10 @@ import pytest
 from nefgate.common.problems import Problem
 from nefgate.gateway.notifications.callbacks import Callback, CallbackUrls, SocketUrls
 from nefgate.gateway.notifications.restore import Restorer
+from nefgate.gateway.state.keys import UrlKeys, only_generated
 from tests.harness import TI
 
-KEY = bytes(32)
+KEY = UrlKeys("notifications", only_generated(), bytes(32))
 HOOK = "https://hooks.video.example/"
 
 

@@ -125,6 +125,22 @@ def test_the_audit_key_is_rotated(site):
     assert "subscriptions.create 201" in site.run(f"{search} -c before-rotation.yaml")
 
 
+def test_the_url_keys_are_rotated(site):
+    (url, old), (_, forgotten) = site.subscribe(), site.subscribe()
+    *add, drop, restart = blocks("The URL keys")
+    for step in add:
+        site.carry_out(*step)
+    assert_whole(site, url, old)
+    assert site.af.call("PUT", url, json=site.af.call("GET", url).json()).status_code == 200
+    new = [seen for seen in site.nef.requests if seen.method == "PUT"][-1].json["notificationDestination"]
+    site.carry_out(*drop), site.carry_out(*restart)
+    site.inbox.requests.clear()
+    assert_whole(site, url, new)
+    assert (notify(old).status_code, notify(forgotten).status_code) == (404, 404)
+    site.merge("nefgate.yaml", {"url_keys": ["generated"]})
+    site.run("systemctl restart nefgate")
+
+
 def test_an_empty_store_replaces_the_generated_keys(site):
     _, callback = site.subscribe()
     secret = site.run("nefgate af secret").split()[-1]
@@ -216,5 +232,5 @@ def test_the_page_accounts_for_every_key_that_the_store_generates():
         "STORED_KEY": "| `audit.key` |",
     }
     source = "".join(path.read_text() for path in (ROOT / "nefgate").rglob("*.py"))
-    assert set(re.findall(r"store\.secret\((.*?)\)", source)) == set(rows)
+    assert set(re.findall(r"(?:store\.secret|UrlKeys\.load)\(\s*([^,)]*)", source)) - {"use"} == set(rows)
     assert [row for row in rows.values() if row not in PAGE] == []

@@ -6,6 +6,7 @@ publishes one API again, unchanged, and listens for the SERVICE_API_UPDATE that 
 
 import logging
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,7 @@ class EventWatch:
     def __init__(
         self,
         root: str,
+        secret: Callable[[], str],
         state_directory: Path,
         store: Store,
         link: CcfLink,
@@ -39,12 +41,14 @@ class EventWatch:
     ) -> None:
         self.root = root
         self.health = EventHealth()
+        self._secret = secret
         self._state_directory = state_directory
         self._store = store
         self._link = link
         self._registrar = registrar
         self._inquiry = inquiry
-        self._subscribed_as = ""
+        self._subscribed_as = ("", "")
+        """The AEF id, and the secret in our URL."""
         self._subscribed_at = 0.0
         self._renew_at = 0.0
         self._arrivals: dict[str | None, float] = {}
@@ -91,14 +95,19 @@ class EventWatch:
             await self._write(error=None)
 
     async def _stay_subscribed(self) -> None:
-        aef_id = self._link.aef_id
-        if self._subscribed_as == aef_id and time.monotonic() < self._renew_at:
+        subscriber = (self._link.aef_id, self._secret())
+        if self._subscribed_as == subscriber and time.monotonic() < self._renew_at:
             return
         async with self._registrar.turn():
-            await events.keep_subscribed(self._store, self._link, self.root, self._state_directory)
-        if self._subscribed_as != aef_id:
-            self._subscribed_as, self._subscribed_at = aef_id, time.time()
+            await self._subscribe()
+        if self._subscribed_as != subscriber:
+            self._subscribed_as, self._subscribed_at = subscriber, time.time()
         self._renew_at = time.monotonic() + events.RENEW_SECONDS
+
+    async def _subscribe(self, *, anew: bool = False) -> None:
+        await events.keep_subscribed(
+            self._store, self._link, self.root, self._secret(), self._state_directory, anew=anew
+        )
 
     def _test_due(self) -> bool:
         now, health = time.time(), self.health
@@ -118,9 +127,7 @@ class EventWatch:
                 return
             before, now = self.health, time.time()
             if before.awaited_since:  # the core may have lost the subscription
-                await events.keep_subscribed(
-                    self._store, self._link, self.root, self._state_directory, anew=True
-                )
+                await self._subscribe(anew=True)
             # Saved first, because the event may arrive before the answer does.
             await self._write(tested=now, awaited_since=before.awaited_since or now)
             try:

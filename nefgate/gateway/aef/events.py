@@ -2,6 +2,7 @@
 
 import socket
 import time
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -22,25 +23,22 @@ RENEW_SECONDS = 60
 ABANDONED_SECONDS = 5 * RENEW_SECONDS
 
 
-async def callback_secret(store: Store) -> str:
-    return (await store.secret("capif-events")).hex()
-
-
 async def keep_subscribed(
-    store: Store, link: CcfLink, root: str, state_directory: Path, *, anew: bool = False
+    store: Store, link: CcfLink, root: str, secret: str, state_directory: Path, *, anew: bool = False
 ) -> None:
     """Call in the registrar's turn. A core neither lists subscriptions nor detects a repeat."""
     now = time.time()
     node = f"{socket.gethostname()}:{state_directory}"
     saved: dict[str, dict[str, Any]] = await store.get(KEY) or {}
     ours = {address: each for address, each in saved.items() if each["aef"] == link.aef_id}
-    # An earlier release subscribed to fewer events.
-    if root in ours and (anew or ours[root].get("events") != list(exposure.EVENTS)):
+    # An earlier release subscribed to fewer events, and the secret changes with `url_keys`.
+    wanted = {"events": list(exposure.EVENTS), "secret_hash": sha256(secret.encode()).hexdigest()}
+    if root in ours and (anew or any(ours[root].get(name) != value for name, value in wanted.items())):
         outdated = ours.pop(root)
         ours[f"(replaced) {outdated['id']}"] = outdated | {"node": node}  # ended below
     if root not in ours:
-        subscription = await exposure.subscribe(link.client, f"{root}{PATH}/{await callback_secret(store)}")
-        ours[root] = {"id": subscription, "aef": link.aef_id, "events": list(exposure.EVENTS)}
+        subscription = await exposure.subscribe(link.client, f"{root}{PATH}/{secret}")
+        ours[root] = {"id": subscription, "aef": link.aef_id, **wanted}
     ours[root] |= {"node": node, "seen": now}
     await store.put(KEY, ours)
     for other, each in list(ours.items()):

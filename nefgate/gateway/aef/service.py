@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pydantic import SecretStr
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import BaseRoute, Route
@@ -48,6 +49,7 @@ from nefgate.gateway.exchange import Caller, Incoming
 from nefgate.gateway.policy_source import PolicySource
 from nefgate.gateway.server.peer import Peer
 from nefgate.gateway.service import Service, StartError
+from nefgate.gateway.state.keys import KeyRing, UrlKeys
 from nefgate.gateway.state.store import Store, StoreError
 
 log = logging.getLogger(__name__)
@@ -65,6 +67,7 @@ class CapifProvider(Service):
         *,
         api_root: str,
         internal_url: str | None,
+        url_keys: Sequence[SecretStr],
         state_directory: Path,
         store: Store,
         served: ServedApis,
@@ -81,7 +84,8 @@ class CapifProvider(Service):
         self._is_ready = is_ready
         self._forget_tokens = forget_tokens
         self._background = Background()
-        self._event_secret = ""
+        self._url_keys = url_keys
+        self._event_secrets: KeyRing[str] | None = None
         self._tokens_for = ""
         self._read_endpoint = partial(endpoint_of, settings, state_directory)
         self.link = link = CcfLink(
@@ -98,7 +102,9 @@ class CapifProvider(Service):
         self._poller = Poller(settings, link, shared, inquiry)
         root = internal_url.rstrip("/") if internal_url and settings.events_api else None
         self._events = (
-            EventWatch(root, state_directory, store, link, self.registrar, inquiry) if root else None
+            EventWatch(root, self._event_secret, state_directory, store, link, self.registrar, inquiry)
+            if root
+            else None
         )
         self._jobs = Jobs(link, shared, self.registrar, self._poller, self._events)
         self._offboarding = Offboarding(store, policies, link, shared, release_af, settings.release_after)
@@ -118,7 +124,9 @@ class CapifProvider(Service):
     async def start(self) -> None:
         await self.reload()
         await self.shared.sync()
-        self._event_secret = await events.callback_secret(self._store)
+        self._event_secrets = KeyRing(
+            await UrlKeys.load("capif-events", self._url_keys, self._store), bytes.hex
+        )
         if self._embedded is not None:  # a replaced key must not wait for events, or for a poll
             self._embedded.watch_invokers(self._poller.look_at)
         every = self._background.every
@@ -265,9 +273,15 @@ class CapifProvider(Service):
             seconds = time.perf_counter() - incoming.started
             self._log.add(caller.invoker, operation, status, seconds, incoming.scope.get("http_version", ""))
 
+    def _event_secret(self) -> str:
+        assert self._event_secrets is not None  # `start` has read them
+        return self._event_secrets.first
+
     async def _event(self, request: Request) -> Response:
-        offered = request.path_params["secret"].encode()
-        if not self._event_secret or not hmac.compare_digest(offered, self._event_secret.encode()):
+        offered, secrets = request.path_params["secret"].encode(), self._event_secrets
+        if not (
+            secrets and secrets.try_each(lambda ours: hmac.compare_digest(offered, ours.encode()) or None)
+        ):
             raise Problem(404, "PATH_NOT_FOUND", "There is no such callback.")
         notification = await events.read_notification(request)
         if self._events is not None:

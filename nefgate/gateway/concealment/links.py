@@ -15,6 +15,7 @@ from nefgate.gateway.catalogue.paths import PLAIN_SEGMENT
 from nefgate.gateway.concealment.equipment import PEI
 from nefgate.gateway.concealment.scanner import CONCEALED, EXTERNAL, Scanner
 from nefgate.gateway.identities.seal import Seal
+from nefgate.gateway.state.keys import KeyRing, UrlKeys
 from nefgate.policies.model import Af
 
 SEALED = "sealed-"
@@ -44,14 +45,14 @@ class Links:
         internal_url: str | None,
         catalogue: Catalogue,
         served: Container[str],
-        key: bytes,
+        keys: UrlKeys,
     ) -> None:
         self._api_root = api_root.rstrip("/")
         self._ours = (f"{self._api_root}/", f"ws{self._api_root.removeprefix('http')}/")
         self._internal_url = internal_url
         self._catalogue = catalogue
         self._served = served
-        self._seal = Seal("resource id", [key])
+        self._seals = KeyRing(keys, lambda key: Seal("resource id", [key]))
 
     def public(
         self, af: Af, scanner: Scanner, url: str, base: str = "", collections: Collections | None = None
@@ -129,10 +130,12 @@ class Links:
         if text == af.id or self.unseal(af, text) is not None or not self._is_secret(af, scanner, text):
             return text
         CONCEALED.labels("resource_id", "sealed").inc()
-        return SEALED + self._seal.close(af.id, text)
+        return SEALED + self._seals.first.close(af.id, text)
 
     def unseal(self, af: Af, text: str) -> str | None:
-        return self._seal.open(af.id, text.removeprefix(SEALED)) if text.startswith(SEALED) else None
+        if not text.startswith(SEALED):
+            return None
+        return self._seals.try_each(lambda seal: seal.open(af.id, text.removeprefix(SEALED)))
 
     def _segment(self, af: Af, scanner: Scanner, segment: str) -> str:
         plain = unquote(segment)

@@ -1,10 +1,11 @@
 """Concealment for replies and notifications alike."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any
 
 import orjson
+from pydantic import SecretStr
 
 from nefgate.common.events import Events
 from nefgate.common.offload import by_size
@@ -21,6 +22,7 @@ from nefgate.gateway.identities.service import Identities
 from nefgate.gateway.identities.subscribers import Subscribers
 from nefgate.gateway.outbound import invalid_reply
 from nefgate.gateway.service import Service
+from nefgate.gateway.state.keys import UrlKeys
 from nefgate.gateway.state.store import Store
 from nefgate.policies.model import Af
 
@@ -38,6 +40,7 @@ class Concealer(Service):
         served: ServedApis,
         identities: Identities,
         backend_addresses: Callable[[], Collection[str]],
+        url_keys: Sequence[SecretStr],
         store: Store,
     ) -> None:
         self._api_root = api_root
@@ -46,13 +49,14 @@ class Concealer(Service):
         self._served = served
         self._identities = identities
         self._backend_addresses = backend_addresses
+        self._url_keys = url_keys
         self._store = store
         self._backends: Collection[str] = ()
         self._scanner: Scanner | None = None
 
     async def start(self) -> None:
-        key = await self._store.secret("resource-ids")
-        self.links = Links(self._api_root, self._internal_url, self._catalogue, self._served, key)
+        keys = await UrlKeys.load("resource-ids", self._url_keys, self._store)
+        self.links = Links(self._api_root, self._internal_url, self._catalogue, self._served, keys)
 
     def scanner(self) -> Scanner:
         """Built again when a backend has discovered another address."""

@@ -14,10 +14,11 @@ from nefgate.gateway.exchange import Exchange
 from nefgate.gateway.identities.chain import Chain
 from nefgate.gateway.identities.contract import Resolver
 from nefgate.gateway.identities.pseudonyms import Pseudonyms
-from nefgate.gateway.identities.settings import GENERATED, PseudonymSettings, ResolverSettings
+from nefgate.gateway.identities.settings import PseudonymSettings, ResolverSettings
 from nefgate.gateway.identities.subscribers import Subscribers
 from nefgate.gateway.loader import load_plugin
 from nefgate.gateway.service import Service
+from nefgate.gateway.state.keys import GENERATED
 from nefgate.gateway.state.store import Store
 from nefgate.policies.model import Af
 from nefgate.policies.request import Kind

@@ -2,19 +2,10 @@
 
 from typing import Annotated, Literal
 
-from pydantic import (
-    ConfigDict,
-    Discriminator,
-    Field,
-    SecretStr,
-    Tag,
-    field_validator,
-)
+from pydantic import ConfigDict, Discriminator, Field, Tag
 
-from nefgate.files.fields import Secret, Section
-
-GENERATED = "generated"
-MIN_KEY_CHARACTERS = 32
+from nefgate.files.fields import Section
+from nefgate.gateway.state.keys import Keys, only_generated
 
 
 class ResolverSettings(Section):
@@ -37,18 +28,8 @@ class PseudonymSettings(Section):
 
     domain: str = Field(default="pseudonym.invalid", pattern=r"^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$")
     """What follows the `@` of a pseudonym, in lower case."""
-    keys: list[Secret] = Field(default_factory=lambda: [SecretStr(GENERATED)], min_length=1, max_length=8)
+    keys: Keys = Field(default_factory=only_generated)
     """The first key makes pseudonyms, and all are accepted. `generated`, the default, is a random key
     kept in the state store. Any other has at least 32 characters."""
     real_identifiers: Literal["accept", "refuse"] = "accept"
     """Whether such an AF may also name a UE by its real GPSI, which tells it that UE's pseudonym."""
-
-    @field_validator("keys")
-    @classmethod
-    def _long_enough(cls, keys: list[SecretStr]) -> list[SecretStr]:
-        for key in (key.get_secret_value() for key in keys):
-            if key != GENERATED and len(key) < MIN_KEY_CHARACTERS:
-                raise ValueError(
-                    f"a key needs {MIN_KEY_CHARACTERS} characters or more; try `openssl rand -hex 32`"
-                )
-        return keys

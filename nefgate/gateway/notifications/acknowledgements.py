@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.notifications.seal import Seal
+from nefgate.gateway.state.keys import UrlKeys
 from nefgate.policies.model import Af
 
 SEGMENT = "acknowledgements"
@@ -28,8 +29,8 @@ class Expected(NamedTuple):
 
 
 class AcknowledgementUrls:
-    def __init__(self, key: bytes, api_root: str, give_up_after: float) -> None:
-        self._seal = Seal(key, "acknowledgement")
+    def __init__(self, keys: UrlKeys, api_root: str, give_up_after: float) -> None:
+        self._seal = Seal(keys, "acknowledgement")
         self._prefix = f"{api_root.rstrip('/')}/{SEGMENT}/"
         self._lifetime = give_up_after + GRACE_SECONDS
 

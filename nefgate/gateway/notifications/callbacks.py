@@ -8,6 +8,7 @@ import re
 from typing import Final, NamedTuple
 
 from nefgate.gateway.notifications.seal import Seal
+from nefgate.gateway.state.keys import UrlKeys
 
 PATH = "/notify/"
 _TOKEN = re.compile(rf"{PATH}([\w-]{{40,}})(?:/[\w/-]*)?\Z", re.ASCII)  # a network function may add a path
@@ -41,8 +42,8 @@ class Callback(NamedTuple):
 
 
 class CallbackUrls:
-    def __init__(self, key: bytes, internal_url: str) -> None:
-        self._seal = Seal(key, "callback")
+    def __init__(self, keys: UrlKeys, internal_url: str) -> None:
+        self._seal = Seal(keys, "callback")
         self._prefix = internal_url.rstrip("/") + PATH
 
     def make(self, callback: Callback) -> str:
@@ -60,8 +61,8 @@ class SocketUrls:
 
     SEGMENT = "notifications"
 
-    def __init__(self, key: bytes, api_root: str) -> None:
-        self._seal = Seal(key, "websocket")
+    def __init__(self, keys: UrlKeys, api_root: str) -> None:
+        self._seal = Seal(keys, "websocket")
         self._prefix = f"ws{api_root.rstrip('/').removeprefix('http')}/{self.SEGMENT}/"
 
     def make(self, socket: str, af: str, api: str) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import orjson
+from pydantic import SecretStr
 from sqlalchemy import Connection
 from starlette.routing import BaseRoute
 
@@ -50,6 +51,7 @@ from nefgate.gateway.resources.adoption import Sealed
 from nefgate.gateway.resources.service import Resources
 from nefgate.gateway.server.settings import RequestSettings
 from nefgate.gateway.service import Service
+from nefgate.gateway.state.keys import UrlKeys
 from nefgate.gateway.state.store import Store
 from nefgate.policies.request import Kind
 
@@ -65,6 +67,7 @@ class Notifications(Service):
         *,
         api_root: str,
         internal_url: str | None,
+        url_keys: Sequence[SecretStr],
         store: Store,
         catalogue: Catalogue,
         served: ServedApis,
@@ -79,6 +82,7 @@ class Notifications(Service):
         self._limits = limits
         self._api_root = api_root
         self._internal_url = internal_url
+        self._url_keys = url_keys
         self._store = store
         self._catalogue = catalogue
         self._served = served
@@ -109,8 +113,13 @@ class Notifications(Service):
     async def load_key(self) -> None:
         """For a command, which must read our callback URLs in a backend's documents, and delivers nothing."""
         if self._internal_url:
-            key = await self._store.secret("notifications")
-            self._restorer = Restorer(CallbackUrls(key, self._internal_url), SocketUrls(key, self._api_root))
+            keys = await self._keys()
+            self._restorer = Restorer(
+                CallbackUrls(keys, self._internal_url), SocketUrls(keys, self._api_root)
+            )
+
+    async def _keys(self) -> UrlKeys:
+        return await UrlKeys.load("notifications", self._url_keys, self._store)
 
     async def start(self) -> None:
         settings, store, wake = self._settings, self._store, self._dispatcher.wake
@@ -120,12 +129,12 @@ class Notifications(Service):
                 "callbacks are refused where that could expose a SUPI or undo a pseudonym"
             )
             return
-        key = await store.secret("notifications")
-        callbacks = CallbackUrls(key, self._internal_url)
-        socket_urls = SocketUrls(key, self._api_root)
+        keys = await self._keys()
+        callbacks = CallbackUrls(keys, self._internal_url)
+        socket_urls = SocketUrls(keys, self._api_root)
         self._swapper = Swapper(callbacks, socket_urls)
         self._restorer = Restorer(callbacks, socket_urls)
-        self.acknowledgement_urls = AcknowledgementUrls(key, self._api_root, settings.give_up_after)
+        self.acknowledgement_urls = AcknowledgementUrls(keys, self._api_root, settings.give_up_after)
         self.sockets = Sockets(socket_urls, wake, settings.timeout)
         screen = Screen(
             self._catalogue,
