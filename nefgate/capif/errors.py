@@ -4,7 +4,7 @@
 class CcfError(Exception):
     """The text is shown to the operator as it is, so it never holds a secret.
 
-    After a call to a core, it names the step and the credential. `status` is None without an answer.
+    After a call to a CAPIF core, it names the step and the credential. `status` is None without an answer.
     """
 
     def __init__(
@@ -26,4 +26,4 @@ class CcfError(Exception):
 
 
 class CertificateRefused(CcfError):
-    """The core, or the proxy in front of it, did not take our client certificate."""
+    """The CAPIF core, or the proxy in front of it, did not take our client certificate."""

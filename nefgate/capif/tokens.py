@@ -17,7 +17,7 @@ from nefgate.capif.keys import Key
 MAX_LEEWAY = 30.0
 MAX_TOKEN_LENGTH = 16384
 
-# An invoker id goes into headers, logs and the core's URLs.
+# An invoker id goes into headers, logs and the CAPIF core's URLs.
 _INVOKER_ID = re.compile(r"(?!\.\.?\Z)[!-~]{1,256}")
 _COMPACT = re.compile(r"([\w-]++)\.([\w-]++)\.([\w-]++)", re.ASCII)
 

@@ -60,12 +60,12 @@ def onboard(
     directory: Directory = DEFAULT_DIRECTORY,
     verbose: Verbose = False,
 ) -> None:
-    """Make a key, have the core certify it, and print the new invoker's id."""
+    """Make a key, have the CAPIF core certify it, and print the new invoker's id."""
     from nefgate.capif.invoker.client import Invoker
 
     given = {"core_url": core, "username": username, "password": password, "ca": ca}
     if demo:
-        # A password in the environment is for another core, unless a user name comes with it.
+        # A password in the environment is for another CAPIF core, unless a user name comes with it.
         given["password"] = password if username else None
     options: dict[str, Any] = _demo_options(demo) if demo else {}
     options |= {key: value for key, value in given.items() if value is not None}
@@ -98,7 +98,7 @@ def discover(
     core: MovedCcf = None,
     verbose: Verbose = False,
 ) -> None:
-    """List the APIs that the core has."""
+    """List the APIs that the CAPIF core has."""
     with opened(directory, core, verbose) as invoker:
         services = [service for service in invoker.discover() if name.lower() in service.name.lower()]
     rows = [

@@ -161,7 +161,7 @@ def _as_text(report: dict[str, Any]) -> str:
         "Certificates expire": expiry,
         "Error": report["error"],
     }
-    for finding in report["findings"][1:]:  # the first is about the core, and shows as the state
+    for finding in report["findings"][1:]:  # the first is about the CAPIF core, and shows as the state
         if finding["ok"] and finding["subject"] == "Certificates":
             continue  # their expiry is shown above
         remedy = f"\n{'':<21}Remedy: {finding['remedy']}" if finding["remedy"] else ""

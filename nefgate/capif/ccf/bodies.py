@@ -30,7 +30,7 @@ class Body(BaseModel):
 
 
 class Kept(Body):
-    """Unknown members are kept, because the core passes this body on to others."""
+    """Unknown members are kept, because the CAPIF core passes this body on to others."""
 
     model_config = ConfigDict(extra="allow")
 

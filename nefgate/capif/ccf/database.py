@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 
 FILE_NAME = "core.db"
 SIGN_OF_USE = "core-client.crt"
-"""A file that is made when the core first serves, after its database."""
+"""A file that is made when the CAPIF core first serves, after its database."""
 LOCK_SECONDS = 10
 SCHEMA_VERSIONS = ("0001",)
 """Oldest first. Listed here so that a start with nothing to migrate need not import Alembic."""

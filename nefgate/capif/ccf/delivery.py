@@ -45,7 +45,7 @@ class Delivery:
         self._wake.set()
 
     def renew_certificate(self) -> None:
-        """The next message loads the core's certificate afresh. No connection outlives its message."""
+        """The next message loads the CAPIF core's certificate afresh. No connection outlives its message."""
         self._client = None
 
     async def run(self) -> None:

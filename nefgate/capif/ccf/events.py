@@ -93,7 +93,7 @@ def _checked(call: Call, body: Subscription) -> Json:
             raise invalid_member(f"/events/{index}", f"this core raises only {', '.join(FOR_PROVIDERS)}")
         if is_invoker and name not in FOR_INVOKERS:
             raise Problem(403, "EVENT_NOT_ALLOWED", f"Invokers may subscribe to {', '.join(FOR_INVOKERS)}.")
-    # Providers are the operator's own. An invoker is a stranger, and the core sits inside the network.
+    # Providers are the operator's own. An invoker is a stranger, and the CAPIF core sits inside the network.
     if is_invoker and not destinations.under(body.notification_destination, call.settings.invoker_callbacks):
         detail = "The operator has not allowed this notificationDestination (invoker_callbacks)."
         raise Problem(403, "DESTINATION_NOT_ALLOWED", detail)

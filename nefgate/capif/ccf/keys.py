@@ -1,7 +1,7 @@
 """The CAPIF core's CA, its own key, and the two certificates for that key.
 
 One RSA key serves TLS and signs tokens. Providers written for OpenCAPIF, its SDK among them, take
-the token key from the core's TLS certificate and look nowhere else.
+the token key from the CAPIF core's TLS certificate and look nowhere else.
 """
 
 import base64
@@ -26,7 +26,7 @@ from nefgate.common.sqlite import exclusive
 log = logging.getLogger(__name__)
 
 CLIENT_NAME = "CCF-nefgate"
-"""AEFs know the core by a certificate name that starts with CCF."""
+"""AEFs know the CAPIF core by a certificate name that starts with CCF."""
 
 
 class Keys:

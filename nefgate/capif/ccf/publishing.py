@@ -69,7 +69,7 @@ def retire(db: Connection, provider: str, functions: Set[str]) -> None:
 
 
 def public(description: Json) -> Json:
-    """With whom a provider shares an API is between it and the core."""
+    """With whom a provider shares an API is between it and the CAPIF core."""
     return {name: value for name, value in description.items() if name != "shareableInfo"}
 
 

@@ -78,7 +78,7 @@ class Ccf:
         self._delivery.renew_certificate()
 
     async def onboarding_token(self, role: str) -> str:
-        """For the process that holds the core, which needs no credential."""
+        """For the process that holds the CAPIF core, which needs no credential."""
         return await self._database.run(lambda db: credentials.new_token(db, role, None), write=True)
 
     async def issue_credential(self, username: str, role: str = "invoker") -> str:

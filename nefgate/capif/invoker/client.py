@@ -106,7 +106,7 @@ class Invoker:
                     sent["content"] = self_service.fill_content(content, af_id)
             response = self._send(method, url, token, headers or {}, sent)
             if response.status_code == 401 and cached:
-                # Nothing was carried out, so trying again is safe. The core may have a new key.
+                # Nothing was carried out, so trying again is safe. The CAPIF core may have a new key.
                 with self.folder.changing() as record:
                     token = self._new_token(record, services)
                 response = self._send(method, url, token, headers or {}, sent)
@@ -136,7 +136,7 @@ class Invoker:
     def renew(self, certificate: str | None = None) -> datetime:
         """Replace the key and the certificate, and return when the new one expires.
 
-        `certificate` is for a renewal whose answer was lost, if the core's administrator has supplied it.
+        `certificate` is for a renewal whose answer was lost, if the CAPIF core's operator supplied it.
         """
         with self.folder.locked():
             if certificate is None:
@@ -164,7 +164,7 @@ class Invoker:
         self.folder.clear()
 
     def _finds_other_apis(self) -> bool:
-        """Whether the core now lists an API in the context under another id, or at another AEF.
+        """Whether the CAPIF core now lists an API in the context under another id, or at another AEF.
 
         A context that was revoked is not made again by the way: `token` does that, when asked.
         """

@@ -13,4 +13,4 @@ class InvokerError(Exception):
 
 
 class OutdatedDiscovery(InvokerError):
-    """The core no longer has an API at the AEF where it was discovered. The folder now has the new list."""
+    """The CAPIF core no longer has an API at the AEF where it was discovered. The folder has the new list."""

@@ -23,7 +23,7 @@ class Record(BaseModel):
     core_url: str
     notification_url: str
     private_ca: bool = True
-    """Whether the core is checked against `ca.crt` alone, without the system's roots."""
+    """Whether the CAPIF core is checked against `ca.crt` alone, without the system's roots."""
     secret: str | None = None
     """O-RAN's core authenticates by this instead of a certificate."""
     services: list[DiscoveredApi] = []
@@ -42,7 +42,7 @@ class Renewal(BaseModel):
     key: str = Field(repr=False)
     request: str
     certificate: str | None = None
-    """None until the core's answer has come."""
+    """None until the CAPIF core's answer has come."""
 
 
 class Folder:

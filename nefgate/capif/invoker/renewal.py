@@ -13,10 +13,10 @@ _MERGE_PATCH = {"content-type": "application/merge-patch+json"}
 
 
 def renew(folder: Folder, ccf: Transport, url: str) -> None:
-    """Call while the folder is locked. `url` is the invoker's onboarding at the core."""
+    """Call while the folder is locked. `url` is the invoker's onboarding at the CAPIF core."""
     if not folder.certificate.exists():
         raise InvokerError("renew: the core gave this invoker no certificate, so there is none to replace")
-    # The same request again, if there was one: the core may have certified it.
+    # The same request again, if there was one: the CAPIF core may have certified it.
     renewal = earlier = folder.read_renewal()
     if renewal is None:
         key = new_key()

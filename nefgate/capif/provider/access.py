@@ -42,17 +42,17 @@ class InvokerAccess:
     context: Mapping[str, Entry] = field(default_factory=dict, repr=False)
     allowances: Mapping[str, Allowance] = field(default_factory=dict)
     revoked: frozenset[str] = frozenset()
-    """What the core revoked by calling us, and still lists."""
+    """What the CAPIF core revoked by calling us, and still lists."""
     offboarded: float | None = None
-    """When the core first said that it knows no such invoker."""
+    """When the CAPIF core first said that it knows no such invoker."""
     released: bool = False
     """Whether the offboarding is complete, so that the invoker can be forgotten."""
     certificate: str | None = None
-    """The thumbprint of its newest certificate, if the core says it."""
+    """The thumbprint of its newest certificate, if the CAPIF core says it."""
     renewing: bool = False
-    """Whether the core is still waiting to see that certificate in use."""
+    """Whether the CAPIF core is still waiting to see that certificate in use."""
     policies_due: float = 0.0
-    """By when the core should have written a policy for each API that the context last gained."""
+    """By when the CAPIF core should have written a policy for each API that the context last gained."""
 
     def entry(self, api_id: str) -> Entry | None:
         return self.context.get(api_id) or self.context.get(EVERY_API)
@@ -102,7 +102,7 @@ def read_context(entries: list[Any], aef_id: str, api_ids: frozenset[str]) -> di
             continue
         preferred = item.get("prefSecurityMethods")
         # When a context is updated, OpenCAPIF selects any method that the invoker offered, and its SDK
-        # goes on with a token regardless. The core issued that token, so it stands.
+        # goes on with a token regardless. The CAPIF core issued that token, so it stands.
         also_oauth = selected != "OAUTH" and isinstance(preferred, list) and "OAUTH" in preferred
         psk = read_psk(item.get("authorizationInfo")) or read_psk(item.get("authenticationInfo"))
         methods = (selected, "OAUTH") if also_oauth else (selected,)

@@ -15,7 +15,7 @@ AT_ONCE = 6
 async def for_each(
     keys: Iterable[K], call: Callable[[K], Awaitable[V]], at_once: int = AT_ONCE
 ) -> tuple[dict[K, V], list[CcfError]]:
-    """The results and the failures. Once the core has given no answer, the remaining calls are not made."""
+    """The results and the failures. Once the CAPIF core has given no answer, no more calls are made."""
     waiting = iter(keys)
     results: dict[K, V] = {}
     failures: list[CcfError] = []

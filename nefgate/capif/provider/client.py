@@ -98,7 +98,7 @@ class CcfClient:
         tolerate: Collection[int] = (),
         patience: float = 0,
     ) -> Answer:
-        """Any 2xx passes. So does a status in `tolerate`, if it is the core's own and not a proxy's page."""
+        """Any 2xx passes. So does a status in `tolerate`, if it is the CAPIF core's and not a proxy's."""
         headers = {"accept": "application/json, application/problem+json"}
         if isinstance(sender, Credential):
             pool, credential = self._pools[None], sender.description
@@ -152,7 +152,7 @@ class CcfClient:
         return CcfError(f"cannot {step} at {self.url}: {fault}", sent=sent)
 
     async def server_certificate(self) -> str:
-        """The core's TLS certificate, once it has been checked against the CA and the host name."""
+        """The CAPIF core's TLS certificate, once it has been checked against the CA and the host name."""
         parts = urlsplit(self.url)
         host, port = parts.hostname or "", parts.port or 443
         try:

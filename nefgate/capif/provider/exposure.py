@@ -29,7 +29,7 @@ MAX_POLICY_SECONDS = 15
 
 
 async def security_context(client: CcfClient, invoker: str, api_ids: frozenset[str]) -> InvokerAccess | None:
-    """Without policies. Empty if it has no context here; None only if the core has no such invoker."""
+    """Without policies. Empty if it has no context here; None only if the CAPIF core has no such invoker."""
     step = f"read the security context of {invoker}"
     path = f"/capif-security/v1/trustedInvokers/{segment(invoker)}"
     query = {"authenticationInfo": "true", "authorizationInfo": "true"}  # without both, OpenCAPIF can fail
@@ -51,7 +51,7 @@ async def security_context(client: CcfClient, invoker: str, api_ids: frozenset[s
 
 
 async def report_certificate_use(client: CcfClient, invoker: str, thumbprint: str) -> None:
-    """Only for a core that names invokers' certificates."""
+    """Only for a CAPIF core that names invokers' certificates."""
     path = f"/capif-security/v1/trustedInvokers/{segment(invoker)}/certificate-used"
     step = f"report that {invoker} uses its new certificate"
     await client.call(step, "AEF", "POST", path, {"thumbprint": thumbprint})

@@ -14,12 +14,12 @@ from nefgate.capif.provider.client import CcfClient, Credential, segment
 from nefgate.capif.provider.registration import Function, Registration, Role
 
 REGISTRATIONS = "/api-provider-management/v1/registrations"
-# Seconds. The core has its CA sign before it answers, and an answer that we hang up on is lost for good.
+# Seconds. The CAPIF core has its CA sign before it answers. An answer that we hang up on is lost for good.
 PATIENCE = 30.0
 
 
 async def log_in(register: CcfClient, username: str, password: str) -> tuple[str, str | None]:
-    """An onboarding token and the core's CA, from OpenCAPIF's register service."""
+    """An onboarding token and the CAPIF core's CA, from OpenCAPIF's register service."""
     step = "get an onboarding token"
     basic = base64.b64encode(f"{username}:{password}".encode()).decode()
     credential = Credential(f"capif.username ({username}) and capif.password", f"Basic {basic}")
@@ -64,7 +64,7 @@ async def register(client: CcfClient, draft: Registration, token: str, source: s
 
 
 async def renew(client: CcfClient, registration: Registration, fresh: dict[Role, Function]) -> Registration:
-    """Have new keys certified under the same ids. The core may stop accepting the old ones at once."""
+    """Have new keys certified under the same ids. The CAPIF core may stop accepting the old ones at once."""
     step = f"renew the certificate of the {' and '.join(fresh)}"
     fresh = {role: each.model_copy(update={"id": registration.id_of(role)}) for role, each in fresh.items()}
     draft = registration.model_copy(update={"functions": registration.functions | fresh})
@@ -78,9 +78,9 @@ async def renew(client: CcfClient, registration: Registration, fresh: dict[Role,
 
 
 async def use_certificate(client: CcfClient) -> None:
-    """A core may honour the AMF's old certificate until it sees the new one, which is otherwise idle.
+    """A CAPIF core may honour the AMF's old certificate until it sees the new one, which is otherwise idle.
 
-    So put a question that changes nothing. Its answer does not matter, and a core need not have the API.
+    So put a question that changes nothing. Any answer will do, and a CAPIF core need not have the API.
     """
     with suppress(CcfError):
         query = {"api-invoker-id": client.id_of("AMF")}

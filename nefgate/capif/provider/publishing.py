@@ -86,7 +86,7 @@ async def published_ids(client: CcfClient) -> set[str]:
 
 
 class Plan(NamedTuple):
-    """How the core's list differs from what we want it to be."""
+    """How the CAPIF core's list differs from what we want it to be."""
 
     ids: dict[str, str]
     """Of the wanted APIs that are listed, by name."""
@@ -129,17 +129,17 @@ async def reconcile(
     # One at a time. OpenCAPIF rewrites its list of an APF's APIs without a lock, and an API that drops
     # off that list can never be changed or withdrawn.
     changed, failures = await for_each(plan.outdated, publish, at_once=1)
-    if failures and failures[-1].status is None:  # the core may still be at work on that call
+    if failures and failures[-1].status is None:  # the CAPIF core may still be at work on that call
         return plan.ids | changed, failures
     _, more = await for_each(plan.surplus, unpublish, at_once=1)
     return plan.ids | changed, failures + more
 
 
 async def orphans(client: CcfClient, listing: list[Description]) -> list[str]:
-    """The names of APIs that the core lists as ours, yet does not let us touch."""
+    """The names of APIs that the CAPIF core lists as ours, yet does not let us touch."""
 
     async def is_orphan(api_id: str) -> bool:
-        # A core need not offer to read one API.
+        # A CAPIF core need not offer to read one API.
         path, tolerate = f"{_collection(client)}/{segment(api_id)}", [401, 404, 405, 501]
         answer = await client.call(f"read the API {api_id}", "APF", "GET", path, tolerate=tolerate)
         return answer.status == 401
@@ -151,7 +151,7 @@ async def orphans(client: CcfClient, listing: list[Description]) -> list[str]:
 
 
 async def touch_one(client: CcfClient) -> None:
-    """Put one API back as the core has it, which raises an event and changes nothing."""
+    """Put one API back as the CAPIF core has it, which raises an event and changes nothing."""
     failure = client.nonsense("test events", "none of our APIs is published")
     for description in await published(client):
         try:
@@ -166,7 +166,7 @@ async def touch_one(client: CcfClient) -> None:
 async def _call_about(
     client: CcfClient, step: str, method: str, api_id: str, document: Description | None = None
 ) -> None:
-    """For an API that the core has just listed to this certificate, so a 401 is not about the certificate."""
+    """For an API that the CAPIF core has just listed to this certificate, so a 401 is not about that."""
     path = f"{_collection(client)}/{segment(api_id)}"
     try:
         await client.call(step, "APF", method, path, document, tolerate=[404] if method == "DELETE" else [])
@@ -183,7 +183,7 @@ def _is_description(value: Any) -> bool:
 
 
 def _says(actual: Any, wanted: Any) -> bool:
-    """Whether the core's copy holds what we want. It may add members, and respell the features."""
+    """Whether the CAPIF core's copy holds what we want. It may add members, and respell the features."""
     if isinstance(wanted, dict):
         return (
             isinstance(actual, dict)

@@ -19,7 +19,7 @@ class Function(BaseModel):
     csr: str
     id: str | None = None
     certificate: str | None = None
-    """None with a core that issues no certificates."""
+    """None with a CAPIF core that issues no certificates."""
 
     def validity(self) -> tuple[float, float] | None:
         if self.certificate is None:
@@ -36,13 +36,13 @@ class Registration(BaseModel):
     """The `regSec`, which every update repeats."""
     functions: dict[Role, Function]
     domain_id: str | None = None
-    """None until the core has answered."""
+    """None until the CAPIF core has answered."""
     authority: str | None = None
     """The CA certificates that the register service handed out."""
     api_ids: dict[str, str] = {}
     """By API name."""
     renewing: tuple[Role, ...] = ()
-    """Functions whose certificates the core may have replaced without our having its answer."""
+    """Functions whose certificates the CAPIF core may have replaced without our having its answer."""
 
     def id_of(self, role: Role) -> str:
         return self.functions[role].id or ""

@@ -68,7 +68,7 @@ class Admission:
                 raise no_context("any API") if answered or invoker in self._shared.invokers else unavailable()
 
     def _was_revoked(self, invoker: str, api_id: str) -> bool:
-        """While the core is silent, any other gap in a context may be something that it has yet to tell."""
+        """While the CAPIF core is silent, any other gap in a context may be news that has not reached us."""
         access = self._shared.invokers.get(invoker)
         return access is not None and (not access.context or api_id in access.revoked)
 
@@ -126,7 +126,7 @@ class Admission:
         return CapifLimits(f"{invoker} {api_id}", allowance.per_second or None, total or None)
 
     async def check_recipient(self, invokers: Sequence[str], api: str) -> None:
-        """An AF is notified for as long as the core admits one of its invokers to the API."""
+        """An AF is notified for as long as the CAPIF core admits one of its invokers to the API."""
         api_id = self._api_id(api)
 
         def found() -> bool:
@@ -145,7 +145,7 @@ class Admission:
             raise Problem(403, "CAPIF_NOT_ADMITTED", detail) if certain else unavailable()
 
     def _is_known(self, invoker: str, api_id: str) -> bool:
-        """Whether what the core last said decides. A missing policy may be one that could not be read."""
+        """Whether the CAPIF core's last answer decides. A missing policy may just have been unreadable."""
         access = self._shared.invokers.get(invoker)
         if access is None:
             return False

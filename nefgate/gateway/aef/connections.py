@@ -31,7 +31,7 @@ class Connections:
     def configure_tls(self, context: ssl.SSLContext) -> None:
         if "PSK" in self._settings.security_methods:
             psk.enable(context, self._find_key)
-        # Also without PKI: the core itself, and tokens bound to a certificate, need its CA trusted.
+        # Also without PKI: the CAPIF core itself, and tokens bound to a certificate, need its CA trusted.
         self._contexts[context] = ""
         self.trust_signers()
 
@@ -79,7 +79,7 @@ class Connections:
         keys = self._keys(invoker)
         key = keys.get(self._link.api_ids[api]) if api else next(reversed(keys.values()), None)
         if key is None:
-            # A handshake cannot wait for the core. This one fails, and the next finds the key.
+            # A handshake cannot wait for the CAPIF core. This one fails, and the next finds the key.
             self._lookups.speculate(invoker)
             return None
         return psk.Proof(invoker, bytes.fromhex(key))

@@ -42,7 +42,7 @@ class Diagnosis:
         self._keys = keys
 
     async def run(self) -> list[Finding]:
-        """The first finding is about the core itself. If it fails, nothing else can be asked."""
+        """The first finding is about the CAPIF core itself. If it fails, nothing else can be asked."""
         if (registration := self._link.registration) is None:
             return [await _finding(CORE, self._before_registration)]
         try:

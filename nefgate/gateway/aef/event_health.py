@@ -17,7 +17,7 @@ class EventHealth:
     heard: float = 0.0
     """When an event last arrived."""
     tested: float = 0.0
-    """When a gateway last made the core raise one."""
+    """When a gateway last made the CAPIF core raise one."""
     awaited_since: float = 0.0
     """The first of the tests that no event has followed."""
     error: str | None = None

@@ -1,6 +1,6 @@
 """Staying subscribed to the CAPIF core's events, and finding out whether they arrive.
 
-A core takes any address, and does not say that it cannot reach it. So when there is doubt, the gateway
+A CAPIF core takes any address, and does not say that it cannot reach it. So when there is doubt, the gateway
 publishes one API again, unchanged, and listens for the SERVICE_API_UPDATE that follows.
 """
 
@@ -61,7 +61,7 @@ class EventWatch:
             self._arrivals[named if isinstance(named, str) else None] = time.time()
 
     async def save_arrival(self) -> None:
-        """A subscription that a forgotten registration left at the core proves nothing about ours."""
+        """A subscription that a forgotten registration left at the CAPIF core proves nothing about ours."""
         if not self._arrivals:
             return
         ours = await events.subscription_id(self._store, self._link.aef_id, self.root)
@@ -126,7 +126,7 @@ class EventWatch:
             if not self._test_due():  # another worker came first
                 return
             before, now = self.health, time.time()
-            if before.awaited_since:  # the core may have lost the subscription
+            if before.awaited_since:  # the CAPIF core may have lost the subscription
                 await self._subscribe(anew=True)
             # Saved first, because the event may arrive before the answer does.
             await self._write(tested=now, awaited_since=before.awaited_since or now)

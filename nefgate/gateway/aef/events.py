@@ -26,7 +26,7 @@ ABANDONED_SECONDS = 5 * RENEW_SECONDS
 async def keep_subscribed(
     store: Store, link: CcfLink, root: str, secret: str, state_directory: Path, *, anew: bool = False
 ) -> None:
-    """Call in the registrar's turn. A core neither lists subscriptions nor detects a repeat."""
+    """Call in the registrar's turn. A CAPIF core neither lists subscriptions nor detects a repeat."""
     now = time.time()
     node = f"{socket.gethostname()}:{state_directory}"
     saved: dict[str, dict[str, Any]] = await store.get(KEY) or {}

@@ -17,7 +17,7 @@ async def read(store: Store, aef_id: str) -> list[str]:
 
 
 async def write(store: Store, aef_id: str, invoker: str, full: bool) -> None:
-    """The core has a record for each AEF and invoker, so a new registration starts with none."""
+    """The CAPIF core has a record for each AEF and invoker, so a new registration starts with none."""
 
     def change(saved: dict[str, dict[str, float]] | None) -> dict[str, dict[str, float]]:
         others = [each for each in (saved or {}).get(aef_id, {}).items() if each[0] != invoker]

@@ -19,7 +19,7 @@ _BETWEEN_PAUSES = 200
 class Inquiry:
     def __init__(self, link: CcfLink, shared: SharedState, *, policy_api: bool) -> None:
         self.last_change = 0.0
-        """When this worker last found a change that the core should have announced."""
+        """When this worker last found a change that the CAPIF core should have announced."""
         self._link = link
         self._shared = shared
         self._policy_api = policy_api

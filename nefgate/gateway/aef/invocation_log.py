@@ -27,7 +27,7 @@ CALLS_PER_FLUSH = 25
 CALLS_WHEN_BEHIND = 100
 # OpenCAPIF has room for about 47,000 entries of an invoker, which one that ignores its limit soon fills.
 THROTTLED_ENTRY_SECONDS = 60
-# Each attempt makes the core read and encode the whole 16 MiB record.
+# Each attempt makes the CAPIF core read and encode the whole 16 MiB record.
 FULL_RETRY_SECONDS = 60
 
 SENT = Counter("nefgate_capif_logs_sent_total", "Invocation log entries that the CAPIF core accepted.")
@@ -45,7 +45,7 @@ _TRY_AGAIN = (401, 429, 502, 503)
 
 
 class Invocation(NamedTuple):
-    """No path, query, body or address: the core passes entries on to any subscriber of its events."""
+    """No path, query, body or address: the CAPIF core passes entries on to any subscriber of its events."""
 
     operation: Operation
     status: int
@@ -69,7 +69,7 @@ class Invocation(NamedTuple):
 
 
 class InvocationLog:
-    """`note_full` is told an AEF, an invoker, and whether the core's record of the two is full."""
+    """`note_full` is told an AEF, an invoker, and whether the CAPIF core's record of the two is full."""
 
     def __init__(
         self,
@@ -110,7 +110,7 @@ class InvocationLog:
         return known
 
     async def flush(self) -> bool:
-        """Whether the core is taking entries."""
+        """Whether the CAPIF core is taking entries."""
         calls, most = 0, CALLS_WHEN_BEHIND if self.waiting > self._capacity / 2 else CALLS_PER_FLUSH
         while self._queues and calls < most:
             invokers = list(islice(self._queues, most - calls))
@@ -143,7 +143,7 @@ class InvocationLog:
                 self._last_failure = str(error)
                 if not error.sent or error.status in _TRY_AGAIN or isinstance(error, CertificateRefused):
                     return False
-                # A core stores a repeat again, so what may have arrived is not sent twice.
+                # A CAPIF core stores a repeat again, so what may have arrived is not sent twice.
                 outcome, going_on = (_REJECTED, True) if error.status else (_UNCONFIRMED, False)
         outcome.inc(len(entries))
         _REJECTED.inc(len(batch) - len(entries))

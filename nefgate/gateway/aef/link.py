@@ -45,7 +45,7 @@ class CcfLink:
         self.api_ids: dict[str, str] = {}
         self.own_ids: frozenset[str] = frozenset()
         self.signers = ""
-        """The CA that certifies the core's invokers, in PEM."""
+        """The CA that certifies the CAPIF core's invokers, in PEM."""
         self.holders = Holders(())
         self._client: CcfClient | None = None
         self._changed = changed
@@ -88,7 +88,7 @@ class CcfLink:
 
 
 def _signers(registration: Registration, configured: str | None) -> list[x509.Certificate]:
-    """The CA that signed our own certificate. One that only vouches for the core's TLS is not enough."""
+    """The CA that signed our own certificate. One that only vouches for the CAPIF core's TLS won't do."""
     bundle = registration.functions["AEF"].certificate
     if bundle is None:
         return []

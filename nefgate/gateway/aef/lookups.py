@@ -1,4 +1,4 @@
-"""Questions that requests put to the core: shared, spaced out and bounded, so callers cannot flood it."""
+"""Requests' questions to the CAPIF core: shared, spaced out and bounded, so callers cannot flood it."""
 
 import asyncio
 import logging
@@ -51,7 +51,7 @@ class Lookups:
     async def ask(
         self, key: Key, api_id: str | None, found: Callable[[], bool], pauses: tuple[float, ...] = ()
     ) -> bool:
-        """Whether the core answered. It is asked again after each pause, until `found` is true."""
+        """Whether the CAPIF core answered. It is asked again after each pause, until `found` is true."""
         joined = key in self._running
         if not joined and (miss := self._misses.get(key)):
             return miss.answered

@@ -61,7 +61,7 @@ class Offboarding:
                 log.warning("the last invoker of the AF %s was offboarded: releasing its resources", af.id)
                 await self._release_af(af.id)
             else:
-                return  # the policy changed while the core was asked
+                return  # the policy changed while the CAPIF core was asked
         await self._shared.record({invoker: replace(access, released=True)}, mark)
 
     async def _all_gone(self, invokers: set[str]) -> bool:
@@ -69,7 +69,7 @@ class Offboarding:
         for invoker in invokers:
             if await exposure.security_context(client, invoker, self._link.own_ids) is not None:
                 return False
-        # A core that has lost its database knows no invoker either, but then it does not know our APIs.
+        # A CAPIF core that has lost its database knows no invoker either, but then it does not know our APIs.
         if not await publishing.published_ids(client) & self._link.own_ids:
             raise CcfError("the core lists none of our APIs")
         return True

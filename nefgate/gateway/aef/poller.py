@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 # very many invokers a poll reads a share of them.
 CONTEXTS_PER_POLL = 500
 RETRY_SECONDS = 2.0
-# A core may announce a change just before it makes it, so each hint is followed up twice.
+# A CAPIF core may announce a change just before it makes it, so each hint is followed up twice.
 SECOND_LOOK_SECONDS = 0.7
 MAX_HINTS_ABOUT_UNKNOWN = 1000
 
@@ -29,7 +29,7 @@ MAX_HINTS_ABOUT_UNKNOWN = 1000
 class Poller:
     def __init__(self, settings: CapifSettings, link: CcfLink, shared: SharedState, inquiry: Inquiry) -> None:
         self.republish = False
-        """The core lacks an API that we published."""
+        """The CAPIF core lacks an API that we published."""
         # Half, so that the poll has finished and reached every worker within the interval.
         self.period = settings.poll_interval / 2
         self._policy_api = settings.policy_api

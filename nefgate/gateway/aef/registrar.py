@@ -49,7 +49,7 @@ class Registrar:
 
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:
-        """One process at a time changes anything at the core, and starts from the latest state."""
+        """One process at a time changes anything at the CAPIF core, and starts from the latest state."""
         async with self._store.lock("capif/registration", wait=120):
             await self._shared.sync()
             yield
@@ -61,7 +61,7 @@ class Registrar:
                 return
             store, name = self._store, self._settings.name
             token, source, authority = await self.onboarding_token()
-            # Saved before it is sent. Should the answer be lost, the core knows a repeat by its regSec.
+            # Saved before it is sent. Should the answer be lost, the CAPIF core knows a repeat by its regSec.
             if earlier := await store.get(DRAFT):
                 draft = Registration.model_validate(earlier)
             else:
@@ -121,7 +121,7 @@ class Registrar:
         return descriptions(self._served, self._api_root, self._link.aef_id, self._settings.security_methods)
 
     async def publish(self, *, only_if_lost: bool = False) -> None:
-        """Make the core's list of our APIs what the configuration serves."""
+        """Make the CAPIF core's list of our APIs what the configuration serves."""
         async with self.turn():
             client = self._link.client
             # What looked lost may have been unpublished by a node with a newer configuration.
@@ -132,7 +132,7 @@ class Registrar:
                 published, failures = await publishing.reconcile(client, wanted)
             except CcfError as error:
                 raise disowned(error) from None
-            # An API that failed keeps its old id. Polls then miss it at the core, and bring another try.
+            # An API that failed keeps its old id. Polls then miss it at the CAPIF core, and try again.
             api_ids = {name: each for name, each in self._link.api_ids.items() if name in wanted} | published
             if (registration := self._link.registration) and api_ids != registration.api_ids:
                 await self._shared.register(registration.model_copy(update={"api_ids": api_ids}))
@@ -187,7 +187,7 @@ class Registrar:
             await self._store.delete(DRAFT)
 
     async def _save(self, registration: Registration, *, anew: bool = False) -> None:
-        """The core will not say it again, so a passing fault of the store must not lose it."""
+        """The CAPIF core will not say it again, so a passing fault of the store must not lose it."""
         for _ in range(_SAVE_ATTEMPTS):
             try:
                 return await self._shared.register(registration, anew=anew)
@@ -196,7 +196,7 @@ class Registrar:
         raise StoreError("the CAPIF certificates could not be saved")
 
     async def _to_the_end(self, step: Coroutine[Any, Any, None]) -> None:
-        """A shutdown waits for this step instead of cutting it between the core's answer and the store."""
+        """A shutdown waits for this step, or the CAPIF core's answer might never reach the store."""
         task = asyncio.create_task(step)
         self._unfinished.add(task)
         task.add_done_callback(self._unfinished.discard)

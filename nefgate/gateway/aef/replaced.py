@@ -56,7 +56,7 @@ class ReplacedCertificates:
             raise _replaced(caller) if answered else unavailable()
 
     async def _report_use(self, invoker: str, certificate: str) -> None:
-        """Until the core learns that the new certificate arrived, the old one can still renew."""
+        """Until the CAPIF core learns that the new certificate arrived, the old one can still renew."""
         try:
             await exposure.report_certificate_use(self._link.client, invoker, certificate)
             await self._inquiry.invoker(invoker)

@@ -57,7 +57,7 @@ class AefSecurity:
         ours = self._link.own_ids.intersection(api_ids)
         if ours and notice.get("aefId") in (None, self._link.aef_id):
             await self._revoke(invoker, ours)
-            self._lookups.speculate(invoker)  # if the core has already dropped the grant, the mark can go
+            self._lookups.speculate(invoker)  # if the CAPIF core has dropped the grant, the mark can go
 
     async def _revoke(self, invoker: str, api_ids: frozenset[str]) -> None:
         for _ in range(3):

@@ -56,7 +56,7 @@ log = logging.getLogger(__name__)
 
 # How soon one worker's news reaches the others.
 SYNC_SECONDS = 0.25
-# How long a registered gateway waits for the core before it starts from its last good state.
+# How long a registered gateway waits for the CAPIF core before it starts from its last good state.
 START_PATIENCE = 0.7
 
 
@@ -156,7 +156,7 @@ class CapifProvider(Service):
         return self._background.spawn(self._poller.poll())
 
     async def _join(self) -> None:
-        """Only a gateway that has nothing to serve from needs the core in order to start."""
+        """Only a gateway that has nothing to serve from needs the CAPIF core in order to start."""
         if self.link.registration is None:
             await self.registrar.register()
         if not any(api.name in self.link.api_ids for api in invocable(self._served)):
@@ -197,7 +197,7 @@ class CapifProvider(Service):
         return [Route(events.PATH + "/{secret}", self._event, methods=["POST"])]
 
     def status(self) -> dict[str, Any]:
-        # No `ready`: when the core is down it is down for every node, and a 503 of ours says why.
+        # No `ready`: when the CAPIF core is down it is down for every node, and a 503 of ours says why.
         report = health.report(self.settings, self.link, self.shared)
         problems = self._jobs.errors()
         if self._events is not None and self._events.health.silent:
@@ -269,7 +269,7 @@ class CapifProvider(Service):
         if not self.settings.logging_api or caller is None or operation is None:
             return
         access = self.shared.invokers.get(caller.invoker)
-        if access is not None and access.offboarded is None:  # the core takes no others
+        if access is not None and access.offboarded is None:  # the CAPIF core takes no others
             seconds = time.perf_counter() - incoming.started
             self._log.add(caller.invoker, operation, status, seconds, incoming.scope.get("http_version", ""))
 

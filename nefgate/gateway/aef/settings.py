@@ -16,14 +16,14 @@ class CapifSettings(Section):
     embedded: CcfSettings | None = None
     """Run a CAPIF core inside the gateway."""
     url: BaseUrl | None = None
-    """The core's address, such as `https://capifcore:443`."""
+    """The CAPIF core's address, such as `https://capifcore:443`."""
     allow_http: bool = False
     """Accept a plain HTTP `url` or `register_url` that is not on loopback."""
     ca: ExistingPath | None = None
-    """The CA certificates (PEM) that the core and its register service are checked against.
+    """The CA certificates (PEM) that the CAPIF core and its register service are checked against.
     By default, the system's."""
     proxy: ProxyUrl | None = None
-    """An HTTP proxy for all that goes to the core: `http://[user:password@]host:port`."""
+    """An HTTP proxy for all that goes to the CAPIF core: `http://[user:password@]host:port`."""
     register_url: BaseUrl | None = None
     """OpenCAPIF's register service, such as `https://register:8084`. By default, `url`."""
     username: str | None = None
@@ -33,21 +33,21 @@ class CapifSettings(Section):
     onboarding_token: Secret | None = None
     """A token to register with, in place of `username` and `password`."""
     name: Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]{1,48}$")] = "nefgate"
-    """The provider's name at the core. O-RAN's core makes ids from it."""
+    """The provider's name at the CAPIF core. O-RAN's core makes ids from it."""
     security_methods: Annotated[tuple[Literal["OAUTH", "PKI", "PSK"], ...], Field(min_length=1)] = (
         "OAUTH",
         "PKI",
     )
     """The methods that are published and accepted. PSK needs Python 3.13 or later."""
     tokens: TokenSettings = TokenSettings()
-    """How the core's tokens are verified. Without `public_key` or `jwks_url`, the key comes from the
+    """How the CAPIF core's tokens are verified. Without `public_key` or `jwks_url`, the key comes from the
     core's `/.well-known/jwks.json`, or, if it has none, from its TLS certificate."""
     policy_api: bool = True
-    """Enforce the core's access control policy. Turn off for a core that lacks that API."""
+    """Enforce the CAPIF core's access control policy. Turn off for a core that lacks that API."""
     logging_api: bool = True
-    """Send invocation logs. Turn off for a core that lacks that API."""
+    """Send invocation logs. Turn off for a CAPIF core that lacks that API."""
     events_api: bool = True
-    """Subscribe to the core's events, which arrive on the `internal:` listener."""
+    """Subscribe to the CAPIF core's events, which arrive on the `internal:` listener."""
     enforce_total_invocations: bool = False
     """Enforce `allowedTotalInvocations`. A stock OpenCAPIF sets it to 5 for every invoker."""
     core_names: tuple[str, ...] = ("CCF*",)
@@ -55,12 +55,12 @@ class CapifSettings(Section):
     poll_interval: Seconds = 30
     """A revocation that no event announces takes effect within this many seconds."""
     max_stale: Seconds = 3600
-    """Seconds for which known invokers are served from the last good state while the core is down."""
+    """Seconds for which known invokers are served from the last good state while the CAPIF core is down."""
     release_after: Seconds | None = 10
     """Seconds from the offboarding of an AF's last invoker to the release of its resources.
     `null` never releases."""
     timeout: Seconds = 5
-    """Seconds to wait for one answer from the core."""
+    """Seconds to wait for one answer from the CAPIF core."""
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

@@ -33,7 +33,7 @@ class SharedState:
         self.unsaved: set[str] = set()
         """Invokers to ask about again, because the store lacks the CAPIF core's latest answer."""
         self.confirmed = 0.0
-        """When a poll of the core last succeeded."""
+        """When a poll of the CAPIF core last succeeded."""
         self.next_poll = 0.0
         self.error: str | None = None
         """Why the latest poll failed."""
