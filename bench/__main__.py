@@ -48,8 +48,10 @@ def compare(targets: dict[str, Target], seconds: int, rounds: int) -> dict[str, 
     print(f"\n| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
     for name, run in results.items():
         rates = [each[name].rate for each in runs]
+        # Round by round, since the machine's speed drifts more between rounds than within one.
         ratios = [
-            f"{run.rate / results[to].rate:.2f}" if to in results else "" for to in ("haproxy", "create")
+            f"{median(each[name].rate / each[to].rate for each in runs):.2f}" if to in results else ""
+            for to in ("haproxy", "create")
         ]
         print(
             f"| {name} | {run.rate:,.0f} | {min(rates):,.0f}-{max(rates):,.0f} | {' | '.join(ratios)} "
@@ -101,7 +103,7 @@ def read_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
     parser.add_argument("only", nargs="*", help=f"cases and parts; default: {' '.join(USUAL + PARTS)}")
     parser.add_argument("--seconds", type=int, default=2, help="length of one run")
-    parser.add_argument("--rounds", type=int, default=3, help="runs of each case")
+    parser.add_argument("--rounds", type=int, default=9, help="runs of each case")
     parser.add_argument("--soak", type=int, default=0, help="minutes of creates, to watch the memory")
     parser.add_argument("--specs", type=Path, help="the folder of 3GPP's files, for the case `specs`")
     parser.add_argument("--chart", type=Path, help="write the chart to this SVG file")
@@ -136,7 +138,7 @@ def requests(cases: Cases, wanted: list[str], options: argparse.Namespace) -> No
 
 def notifications(options: argparse.Namespace) -> None:
     """A part of `bench.delivery`, which has more cases."""
-    names = ["haproxy", "notification-sqlite"]
+    names = ["notification-sqlite"]
     try:
         postgres_tools()
         names += ["notification-postgresql", "create-postgresql"]

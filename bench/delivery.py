@@ -12,7 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from statistics import median
@@ -21,7 +21,7 @@ from urllib.parse import urlsplit
 
 from bench import peers
 from bench.load import Target, request, run_wrk, save_requests
-from bench.processes import LOAD_CORES, cpu_seconds, on_proxy_core
+from bench.processes import LOAD_CORES, cpu_seconds, on_proxy_core, run_alone
 from tests.harness import GPSI, TI, Gateway, eventually, free_port, influence
 from tests.harness.postgres import Postgres
 
@@ -39,6 +39,8 @@ class Figures:
     rate: float
     cpu_us: float
     errors: int
+    haproxy_rate: float = 0
+    """In the run just before."""
 
 
 class Bench:
@@ -49,7 +51,7 @@ class Bench:
         self._nginx_port = free_port()
         stack.enter_context(peers.upstream(folder, self._nginx_port, free_port()))
         self._nginx = f"http://127.0.0.1:{self._nginx_port}"
-        self.cases: dict[str, Callable[[str], list[Figures]]] = {"haproxy": self._haproxy}
+        self.cases: dict[str, Callable[[str], list[Figures]]] = {}
         for store in ("sqlite", "postgresql"):
             self.cases |= {
                 f"notification-{store}": self._notification,
@@ -80,22 +82,34 @@ class Bench:
         text = request(self._keys.token("INV42", [TI]), "video-co", GPSI, **members)
         return save_requests(self._folder / f"{name}.requests", [text])
 
-    def _requests(self, target: Target) -> list[Figures]:
-        run_wrk(target, 1)  # warm up
-        runs = [run_wrk(target, self._seconds, self._rate) for _ in range(self._rounds)]
-        return [Figures(run.rate, run.cpu_us, run.errors) for run in runs]
+    @cached_property
+    def _haproxy(self) -> Target:
+        port = free_port()
+        with on_proxy_core():
+            pid = self._stack.enter_context(peers.haproxy(self._folder, port, self._nginx_port))
+        return Target(port, pid, self._creates("haproxy"))
 
-    def _haproxy(self, name: str) -> list[Figures]:
-        with ExitStack() as stack:
-            port = free_port()
-            with on_proxy_core():
-                pid = stack.enter_context(peers.haproxy(self._folder, port, self._nginx_port))
-            return self._requests(Target(port, pid, self._creates(name)))
+    def _beside_haproxy(self, pid: int, run: Callable[[int], Figures]) -> list[Figures]:
+        """The two take turns, so that a slow minute of the machine falls on both."""
+        haproxy, runs = self._haproxy, []
+        run(1)  # warm up
+        for _ in range(self._rounds):
+            run_alone(haproxy.pid, (haproxy.pid, pid))
+            haproxy_rate = run_wrk(haproxy, self._seconds).rate
+            run_alone(pid, (haproxy.pid, pid))
+            runs.append(replace(run(self._seconds), haproxy_rate=haproxy_rate))
+        return runs
 
     def _create(self, name: str, **members: object) -> list[Figures]:
         nef = {"type": "http", "url": self._nginx, "identifiers": "internal"}
         with self._gateway(name, backends={"nef": nef}) as gateway:
-            return self._requests(Target(gateway.port, gateway.process.pid, self._creates(name, **members)))
+            target = Target(gateway.port, gateway.process.pid, self._creates(name, **members))
+
+            def run(seconds: int) -> Figures:
+                seen = run_wrk(target, seconds, self._rate)
+                return Figures(seen.rate, seen.cpu_us, seen.errors)
+
+            return self._beside_haproxy(target.pid, run)
 
     def _subscribe(self, gateway: Gateway, count: int, receiver: str) -> list[str]:
         """The callback URLs, as the gateway's mock backend learns them."""
@@ -132,8 +146,7 @@ class Bench:
                     delivered / took, 1e6 * spent / delivered, errors + int(count(outcome="given_up"))
                 )
 
-            run(1)  # warm up
-            return [run(self._seconds) for _ in range(self._rounds)]
+            return self._beside_haproxy(target.pid, run)
 
     def _dead_receiver(self, name: str) -> list[Figures]:
         """Attempts and CPU for each second.
@@ -166,19 +179,17 @@ def main() -> None:
         bench = Bench(stack, folder, options.seconds, options.rounds, options.rate)
         if unknown := set(options.only) - bench.cases.keys():
             sys.exit(f"No case is named {', '.join(unknown)}. There are: {', '.join(bench.cases)}")
-        print("| Case | Each second | CPU µs | Rate / HAProxy's | HAProxy's CPU / ours | Errors |")
-        print("|---" * 6 + "|")
-        haproxy = None
+        print("| Case | Each second | CPU µs | Of haproxy | Errors |")
+        print("|---" * 5 + "|")
         for name in options.only or bench.cases:
             runs = bench.cases[name](name)
             rate, cpu = median(run.rate for run in runs), median(run.cpu_us for run in runs)
             if name.startswith("dead"):
-                print(f"| {name} | {rate:.1f} attempts | {cpu / 1e6:.1%} of a core | | | |", flush=True)
+                print(f"| {name} | {rate:.1f} attempts | {cpu / 1e6:.1%} of a core | | |", flush=True)
                 continue
-            haproxy = (rate, cpu) if name == "haproxy" else haproxy
-            ratios = f"{rate / haproxy[0]:.2f} | {haproxy[1] / cpu:.2f}" if haproxy else " | "
+            ratio = median(run.rate / run.haproxy_rate for run in runs)
             errors = sum(run.errors for run in runs)
-            print(f"| {name} | {rate:,.0f} | {cpu:.0f} | {ratios} | {errors} |", flush=True)
+            print(f"| {name} | {rate:,.0f} | {cpu:.0f} | {ratio:.2f} | {errors} |", flush=True)
 
 
 if __name__ == "__main__":

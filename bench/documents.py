@@ -1,9 +1,11 @@
 """The CPU time of one large document, for a plain AF and for one with pseudonyms and a deny rule."""
 
 import itertools
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import httpx
@@ -15,6 +17,8 @@ from tests.harness import TI, Answer, Gateway, influence
 LISTED = 10_000
 NAMED = 8_000  # as many pseudonyms as fit into a body
 BODY_BYTES = 1_000_000
+REPEATS = 3
+AUDIT_SECONDS = 0.1  # a long audit line is made after the answer has left, and counts too
 AFS = {"plain": {}, "guarded": {"pseudonyms": True, "deny": [{"ues": ["extid-vip@video.example"]}]}}
 
 # What fills the body, under a member that no API has. The backend echoes it.
@@ -52,12 +56,16 @@ def _gateway(folder: Path) -> Gateway:
 
 
 def _cost(gateway: Gateway, send: Callable[[], httpx.Response]) -> tuple[float, Any]:
-    """The CPU time, and the answer."""
-    before = cpu_seconds(gateway.process.pid)
-    answer = send()
-    if answer.is_error:
-        raise RuntimeError(f"the gateway answered {answer.status_code}: {answer.text[:300]}")
-    return cpu_seconds(gateway.process.pid) - before, answer.json()
+    """The median CPU time, and the answer."""
+    times = []
+    for _ in range(REPEATS):
+        before = cpu_seconds(gateway.process.pid)
+        answer = send()
+        if answer.is_error:
+            raise RuntimeError(f"the gateway answered {answer.status_code}: {answer.text[:300]}")
+        time.sleep(AUDIT_SECONDS)
+        times.append(cpu_seconds(gateway.process.pid) - before)
+    return median(times), answer.json()
 
 
 def _body(gpsi: str, filler: Callable[[int], Any]) -> bytes:
