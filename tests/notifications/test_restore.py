@@ -21,6 +21,15 @@ class WatchedUrls(CallbackUrls):
         return super().read(url)
 
 
+@pytest.mark.parametrize("decoy", ["none", "/notify//notify/", "see /notify/ and /notify/"])
+def test_a_callback_deep_inside_is_restored_whatever_stands_above_it(decoy):
+    urls = CallbackUrls(KEY, "http://127.0.0.1:8081")
+    ours = urls.make(Callback("1", "af", TI, 1, 0, HOOK))
+    document = {"uri": ours, "note": decoy, decoy: 1, "more": [{"uri": ours}, {"in": {"uri": ours}}]}
+    asyncio.run(Restorer(urls, SocketUrls(KEY, "https://localhost")).notification(document, "af"))
+    assert document == {"uri": HOOK, "note": decoy, decoy: 1, "more": [{"uri": HOOK}, {"in": {"uri": HOOK}}]}
+
+
 @pytest.mark.parametrize("count", [1, 1000])
 @pytest.mark.parametrize("kind", ["reply", "notification"])
 def test_only_a_small_document_is_restored_on_the_event_loop(kind, count):

@@ -47,10 +47,14 @@ class Restorer:
     def _replace(self, document: Any, af: str | None, issued: dict[str, Callback]) -> list[Callback]:
         found = []
         holders = [document] if isinstance(document, dict | list) else []
+        unseen = orjson.dumps(document).count(_MARK)
         for holder in holders:
+            if unseen <= 0:
+                break  # most callbacks are at the top, and then the rest need not be walked
             surplus = []
             for key, value in holder.items() if isinstance(holder, dict) else enumerate(holder):
                 if isinstance(value, str):
+                    unseen -= value.count(PATH)
                     if PATH in value and (callback := issued.get(value) or self._callbacks.read(value)):
                         is_wanted = af is None or callback.af == af
                         if is_wanted:
