@@ -14,15 +14,20 @@ QUICK = $(patsubst %,tests/resources/test_%.py,lasting adoption) tests/backend/t
 # Left to `make test`: the cases that start PostgreSQL, or mostly wait for a timer.
 QUICK_CASES = not (postgresql or every_worker_and_node or stays_frozen or expired_at_its_backend)
 
+# Where PYTHONDONTWRITEBYTECODE is set, each gateway that starts would otherwise compile the whole package.
+COMPILE = $(BIN)/python -m compileall -q nefgate
+
 .PHONY: demo test quick lint bench
 
 demo: $(VENV)/.run
 	@exec $(BIN)/nefgate demo $(ARGS)
 
 test: $(VENV)/.test
+	@$(COMPILE)
 	$(PYTEST) $(ARGS)
 
 quick: $(VENV)/.test
+	@$(COMPILE)
 	$(PYTEST) $(QUICK) -k '$(QUICK_CASES)' $(ARGS)
 
 lint: $(VENV)/.test $(VENV)/.lint
@@ -32,6 +37,7 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.test
+	@$(COMPILE)
 	$(BIN)/python -m bench $(ARGS)
 
 $(BIN)/python:
