@@ -24,7 +24,7 @@ from bench.open_loop import offer
 from bench.processes import LOAD_CORES, PROXY_CORE, run_alone
 from tests.harness.postgres import postgres_tools
 
-FIXED_RATES = (200, 1000)
+FIXED_RATES = (200, 500, 1000)
 PARTS = ("latency", "documents", "notifications")
 
 
