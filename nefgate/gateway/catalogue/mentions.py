@@ -7,7 +7,7 @@ from nefgate.gateway.catalogue.identifiers import INTERNAL
 from nefgate.gateway.catalogue.members import find
 from nefgate.gateway.catalogue.model import Api
 from nefgate.gateway.catalogue.sites import tokens
-from nefgate.gateway.catalogue.skimming import RUN, Contents, Skimmer
+from nefgate.gateway.catalogue.skimming import Contents, Skimmer
 from nefgate.gateway.catalogue.strays import may_hold_ues
 from nefgate.gateway.catalogue.vocabulary import fold
 from nefgate.policies.request import Kind
@@ -70,11 +70,7 @@ def _add_supis(
     found: list[Mention], holder: dict[str, Any] | list[Any], path: Path, skimmer: Skimmer
 ) -> None:
     """A SUPI counts under any member name, and its digits alone under a name such as `ueImsi`."""
-    if isinstance(holder, dict):
-        members: Any = holder.items()
-    else:
-        members = enumerate(holder) if len(holder) < RUN else skimmer.others(holder)
-    for key, value in members:
+    for key, value in holder.items() if isinstance(holder, dict) else skimmer.others(holder):
         kind = type(value)
         if kind is dict or kind is list:
             _add_supis(found, value, (*path, str(key)), skimmer)

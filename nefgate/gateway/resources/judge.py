@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from nefgate.common.problems import Problem
 from nefgate.gateway.catalogue.served import ServedApis
+from nefgate.gateway.identities.chain import Chain
 from nefgate.gateway.identities.service import STEPS_BETWEEN_PAUSES, Identities
 from nefgate.gateway.identities.subscribers import Subscribers
 from nefgate.gateway.resources.facts import Facts
@@ -110,7 +111,10 @@ class Judge:
 
     async def internal_id(self, af: str, api: str, name: str) -> str | None:
         """Whom a new request would reach under this name."""
-        internal = await self._identities.internal_id(name)
+        return await self._look_up(self._identities.chain, af, api, name)
+
+    async def _look_up(self, resolvers: Chain, af: str, api: str, name: str) -> str | None:
+        internal = await resolvers.internal_id(name)
         if internal is None and api in self._served:
             return await self._ask_backend(api, af, name)
         return internal
@@ -145,9 +149,7 @@ class Judge:
         return names
 
     async def _holder(self, subscribers: Subscribers, name: str, then: str | None) -> str | None:
-        now = await subscribers.listed.internal_id(name)
-        if now is None and subscribers.api in self._served:
-            now = await self._ask_backend(subscribers.api, subscribers.af.id, name)
+        now = await self._look_up(subscribers.listed, subscribers.af.id, subscribers.api, name)
         if then and now != then:
             raise _subscriber_unavailable("the subscriber has changed" if now else "no such subscriber")
         if now is None and subscribers.rules_out(name):
