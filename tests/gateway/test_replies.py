@@ -30,10 +30,6 @@ def create(gateway, answer=None, **members):
     return gateway.client().post(SUBSCRIPTIONS, json=influence(**members))
 
 
-def logged(gateway, text):
-    return eventually(lambda: text in gateway.stderr)
-
-
 @pytest.mark.parametrize("body", [b"null", b"null\n", b"", b"\xef\xbb\xbf[]"])
 def test_an_empty_list_may_be_written_in_any_way(gateway, body):
     gateway.upstream.answer = Answer(200, body=body)
@@ -72,7 +68,7 @@ def test_a_list_over_the_limit_has_its_own_cause(gateway, compressed):
     problem = gateway.client().get(SUBSCRIPTIONS).json()
     assert (problem["status"], problem["cause"]) == (502, "BACKEND_REPLY_TOO_LARGE")
     assert "100000 bytes" in problem["detail"]
-    assert logged(gateway, "over `max_reply_bytes`")
+    assert gateway.logged("over `max_reply_bytes`")
     assert gateway.metric("nefgate_upstream_up") == 1
 
 
@@ -123,7 +119,7 @@ def test_a_created_resource_is_found_by_its_id_member(gateway):
 def test_a_location_that_names_nothing_of_the_afs_is_left_out_and_reported(gateway, location):
     response = create(gateway, Answer(201, influence(), {"location": location}))
     assert (response.status_code, response.headers.get("location")) == (201, None)
-    assert logged(gateway, "gave no link or id")
+    assert gateway.logged("gave no link or id")
 
 
 def test_an_echo_of_the_afs_own_link_does_not_say_what_was_created(gateway):
@@ -138,7 +134,7 @@ def test_links_in_lists_and_reads_lead_to_our_routes(gateway):
     assert shown == [f"{gateway.url}{SUBSCRIPTIONS}/{name}" for name in "ab"]
     gateway.upstream.answer = Answer(200, influence(subscription=links[0], transaction=links[2]))
     assert gateway.client().get(shown[0]).json() == influence(subscription=shown[0])
-    assert logged(gateway, "`transaction` of 3gpp-traffic-influence leads to no route")
+    assert gateway.logged("`transaction` of 3gpp-traffic-influence leads to no route")
 
 
 @pytest.mark.parametrize("host", ["", f"https://{POD}"])
@@ -176,9 +172,14 @@ def test_a_redirect_is_followed_only_to_a_listed_server_and_the_same_resource(ga
     ("answer", "cause", "detail", "event"),
     [
         (Answer(401), "BACKEND_CREDENTIAL_REFUSED", "gateway's own credential", "answered 401"),
-        (Answer(200, body=f"<p>{SUPI}".encode()), "BACKEND_INVALID_REPLY", "HTML", "an HTML or XML page"),
+        (Answer(200, body=f"<p>{SUPI}".encode()), "BACKEND_INVALID_REPLY", "HTML", "list, with an HTML"),
         (Answer(200, body=b'[{"a"'), "BACKEND_INVALID_REPLY", "broken", "JSON that is broken"),
-        (Answer(302, headers={"location": f"/login?{SUPI}"}), "BACKEND_INVALID_REPLY", "redirect", "302"),
+        (
+            Answer(302, headers={"location": f"/login?{SUPI}"}),
+            "BACKEND_INVALID_REPLY",
+            "redirect",
+            "answered 302",
+        ),
         (Answer(500, body=SUPI.encode()), "BACKEND_FAILED", "could not carry", "answered 500"),
         (Answer(raw=b"SSH-2.0\r\n"), "BACKEND_INVALID_REPLY", "as HTTP", "not valid HTTP/1.1"),
         (Answer(200, [], {"content-encoding": "br"}), "BACKEND_INVALID_REPLY", "read", "is compressed"),
@@ -190,9 +191,7 @@ def test_the_af_and_the_operator_both_learn_the_cause(gateway, answer, cause, de
         problem = gateway.client().get(f"/{QOS}/v1/video-co/subscriptions").json()
     assert problem["cause"] == cause
     assert detail in problem["detail"]
-    assert logged(gateway, event)
-    lines = [json.loads(line)["message"] for line in gateway.stderr.splitlines()]
-    assert len([line for line in lines if event in line and TI not in line]) == 1
+    assert len(gateway.logged(event)) == 1
     assert SUPI not in gateway.stderr
 
 
@@ -213,7 +212,7 @@ def test_a_termination_without_a_body_is_passed_on_and_a_retry_says_why(gateway)
         assert gateway.client(None).post(f"{url}/terminate").status_code == 204
         eventually(lambda: len(af.requests) == 2)
     assert af.last.json == {"transaction": link, "eventReports": [{"event": "SESSION_TERMINATION"}]}
-    assert logged(gateway, "will be retried: the AF answered 503")
+    assert gateway.logged("will be retried: the AF answered 503")
 
 
 @pytest.mark.parametrize(

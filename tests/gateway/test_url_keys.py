@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.harness import SUPI, TI, Answer, Gateway, eventually, influence
+from tests.harness import SUPI, TI, Answer, Gateway, influence
 
 URL = f"/{TI}/v1/video-co/subscriptions"
 FALLBACKS = "nefgate_url_key_fallbacks_total"
@@ -24,13 +24,19 @@ def test_a_sealed_id_opens_under_every_listed_key_and_no_other(tmp_path):
         assert client.get(old).json()["self"] == old
         assert gateway.metric(FALLBACKS) == 0
 
-        gateway.write("second.key", "a" * 32), gateway.write("first.key", "c" * 32)
-        new = eventually(lambda: (link := client.get(old).json().get("self")) != old and link)
+        def change_key(name, key):
+            with gateway.reloading("secrets"):
+                gateway.write(name, key)
+
+        change_key("second.key", "a" * 32)
+        change_key("first.key", "c" * 32)
+        new = client.get(old).json()["self"]
+        assert new != old
         assert SUPI not in new
         assert gateway.metric(FALLBACKS) > 0
 
-        gateway.write("second.key", "d" * 32)
-        eventually(lambda: client.get(old).status_code == 404)
+        change_key("second.key", "d" * 32)
+        assert client.get(old).status_code == 404
         assert client.get(new).json()["self"] == new
 
 

@@ -8,7 +8,7 @@ import ssl
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -156,6 +156,21 @@ class Gateway:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
         return draft.replace(self.directory / name)
 
+    @contextmanager
+    def reloading(self, *parts):
+        """Change files in the block. It ends when every worker has reloaded these parts, such as "policy".
+
+        Polling with requests does not show that: one may begin under the old files and end under the new,
+        and each worker and each part reloads in its own time.
+        """
+
+        def reloads(part):
+            return self.metric("nefgate_reloads_total", part=part, outcome="ok")
+
+        wanted = {part: reloads(part) + self.config["listen"]["workers"] for part in parts}
+        yield
+        eventually(lambda: all(reloads(part) >= count for part, count in wanted.items()))
+
     def save_config(self):
         self.write("nefgate.yaml", {key: value for key, value in self.config.items() if value is not None})
 
@@ -282,6 +297,22 @@ class Gateway:
     @property
     def stderr(self):
         return (self.directory / "stderr").read_text()
+
+    def logged(self, *texts):
+        """Wait for an event that holds all of `texts`, and return the messages of all such events.
+
+        A thread writes the log, a moment after the reply has left. Events keep their order in a worker.
+        """
+
+        def found():
+            lines = self.stderr.split("\n")[:-1]
+            messages = [json.loads(line)["message"] for line in lines if line.startswith("{")]
+            return [message for message in messages if all(text in message for text in texts)]
+
+        try:
+            return eventually(found)
+        except AssertionError:
+            raise AssertionError(f"no event holds {texts}:\n{self.stderr}") from None
 
     def request_log(self):
         return [json.loads(line) for line in self.stdout.split("\n")[:-1]]

@@ -2,7 +2,7 @@
 
 import json
 
-from tests.harness import TI, eventually, influence
+from tests.harness import TI, influence
 from tests.harness.gateway import SUBSCRIBERS
 from tests.notifications.support import MERGE, Site, policy
 
@@ -14,20 +14,11 @@ FLEET = "fleet@video.example"
 
 def replace_files(gateway, rules=None, subscribers=None):
     """Returns once every worker has reloaded what changed."""
-    workers, wanted = gateway.config["listen"]["workers"], {}
-    for part, name, content in (
-        ("policy", "policy.yaml", rules),
-        ("identities", "subscribers.csv", subscribers),
-    ):
-        if content is not None:
-            wanted[part] = gateway.metric("nefgate_reloads_total", part=part, outcome="ok") + workers
+    files = {"policy": ("policy.yaml", rules), "identities": ("subscribers.csv", subscribers)}
+    changed = {part: (name, content) for part, (name, content) in files.items() if content is not None}
+    with gateway.reloading(*changed):
+        for name, content in changed.values():
             gateway.write(name, content)
-    for part, count in wanted.items():
-        eventually(lambda part=part, count=count: _reloads(gateway, part) >= count, interval=0.1)
-
-
-def _reloads(gateway, part):
-    return gateway.metric("nefgate_reloads_total", part=part, outcome="ok")
 
 
 def denying(*names, **keys):
