@@ -1,8 +1,11 @@
 """A gateway that is a provider at the OpenCAPIF stand-in."""
 
 import json
+import sqlite3
+from contextlib import closing
 
-from tests.harness import QOS, TI, Gateway
+from nefgate.gateway.aef import events
+from tests.harness import QOS, TI, Gateway, eventually
 
 OPEN = {"allow": [{"apis": ["*"]}], "ues": ["*"], "callbacks": ["http://127.0.0.1:*/"]}
 ANYONE = {"profiles": {"open": OPEN}, "default_profile": "open"}
@@ -38,6 +41,17 @@ def status(gateway):
     assert result.returncode == (report["state"] != "ok")
     failing = (each for each in report["findings"] if not each["ok"])
     return report["state"], {each["subject"]: f"{each['text']} {each['remedy']}" for each in failing}
+
+
+def subscribed(gateway):
+    """Wait until the gateway has saved its subscription to events. The core lists it a moment sooner."""
+    with closing(sqlite3.connect(gateway.directory / "state/nefgate.db", timeout=30)) as db:
+        eventually(lambda: db.execute("select 1 from shared_values where key = ?", [events.KEY]).fetchall())
+
+
+def polls_pass(core, count=3):
+    before = len(core.seen("GET", "/service-apis"))
+    eventually(lambda: len(core.seen("GET", "/service-apis")) >= before + count)
 
 
 class Af:

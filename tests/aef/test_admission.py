@@ -54,7 +54,7 @@ def test_a_new_invokers_first_call_waits_for_its_late_policy(core, gateway):
 def test_the_stock_total_of_five_is_not_enforced_and_the_start_says_so(core, gateway):
     af = with_token(gateway, StandInInvoker(core))
     assert {af() for _ in range(8)} == {OK}
-    assert "allowedTotalInvocations is not enforced" in gateway.stderr
+    assert gateway.logged("allowedTotalInvocations is not enforced")
 
 
 def test_calls_of_a_known_invoker_do_not_reach_the_core(core, gateway):
@@ -81,10 +81,12 @@ def test_an_invoker_without_a_policy_entry_is_refused(core, gateway):
 def test_misses_are_shared_and_remembered(core, gateway):
     core.events.silent = True
     invoker = StandInInvoker(core).negotiate(QOS)
-    af, began = Af(gateway, invoker, invoker.token(TI)), time.monotonic()
+    token = invoker.token(TI)
+    # A client for each thread: httpx's pool can close a connection that another thread has just taken.
+    afs, began = [Af(gateway, invoker, token) for _ in range(10)], time.monotonic()
     with ThreadPoolExecutor(10) as threads:
-        assert set(threads.map(lambda _: af(), range(60))) == {NO_CONTEXT}
-    assert len(core.seen("GET", af.id)) <= 2 + time.monotonic() - began
+        assert list(threads.map(lambda af: {af() for _ in range(6)}, afs)) == [{NO_CONTEXT}] * 10
+    assert len(core.seen("GET", invoker.id)) <= 2 + time.monotonic() - began
 
 
 def test_the_policys_rate_is_enforced(core, gateway):
@@ -225,11 +227,15 @@ def test_only_the_core_revokes_and_it_holds_while_the_core_still_lists_the_api(c
 def test_invocations_are_logged_in_batches_without_subscriber_data(core, gateway):
     af = with_token(gateway, StandInInvoker(core))
     assert af() == OK
-    core.intercept = lambda seen, _: Answer(503) if "logs" in seen.path else None
+
+    def refuse_until_the_last_call(seen, _):
+        ours = "logs" in seen.path and seen.json["apiInvokerId"] == af.id
+        return Answer(503) if ours and seen.json["logs"][-1]["result"] != "400" else None
+
+    core.intercept = refuse_until_the_last_call
     path = f"/{TI}/v1/{af.id}/subscriptions"
     assert {af.client.post(path, json=influence()).status_code for _ in range(5)} == {201}
     assert af.client.post(path, json={"gpsi": GPSI}).status_code == 400
-    core.intercept = None
 
     def results():
         return [entry["result"] for entry in core.providers.logs if entry["apiInvokerId"] == af.id]

@@ -9,7 +9,17 @@ from nefgate.capif.invoker.client import Invoker
 from nefgate.capif.invoker.errors import InvokerError
 from nefgate.gateway.runtime import load_gateway
 from nefgate.gateway.settings import load_settings
-from tests.aef.support import NO_CONTEXT, OK, Af, outcome, provider, status, with_token
+from tests.aef.support import (
+    NO_CONTEXT,
+    OK,
+    Af,
+    outcome,
+    polls_pass,
+    provider,
+    status,
+    subscribed,
+    with_token,
+)
 from tests.harness import QOS, TI, Answer, eventually, free_port
 from tests.opencapif import StandInInvoker
 
@@ -60,12 +70,14 @@ def test_a_new_url_key_moves_the_subscription_to_events(core, tmp_path):
 
 def test_a_change_that_no_event_announced_makes_the_gateway_test_events(core, tmp_path):
     with provider(tmp_path, core.section(poll_interval=1)) as gateway:
+        subscribed(gateway)
         af = with_token(gateway, StandInInvoker(core))
         assert af() == OK
-        eventually(lambda: core.seen("PUT", "/service-apis/") or status(gateway)[0] == "ok")
+        core.events.settle()
+        # After a test that no event has followed, the gateway would not test again for minutes.
+        eventually(lambda: "the last arrived" in gateway.run("capif", "status").stdout)
         core.events.silent = True
-        polls = len(core.seen("GET", "/accessControlPolicyList"))
-        eventually(lambda: len(core.seen("GET", "/accessControlPolicyList")) > polls + 8)
+        polls_pass(core, 8)  # an event up to three seconds before a change counts as its announcement
         tests = len(core.seen("PUT", "/service-apis/"))
         af.invoker.offboard()
         eventually(lambda: af() == NO_CONTEXT and len(core.seen("PUT", "/service-apis/")) > tests)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.aef.support import OK, provider, status, unlimited, with_token
+from tests.aef.support import OK, provider, status, subscribed, unlimited, with_token
 from tests.harness import QOS, TI, eventually
 from tests.opencapif import OpenCapifStandIn, StandInInvoker
 
@@ -16,7 +16,7 @@ def running(tmp_path_factory):
         OpenCapifStandIn(folder / "stand-in") as core,
         provider(folder, core.section(poll_interval=1800), apis={"*": "nef"}) as gateway,
     ):
-        eventually(lambda: core.events.subscriptions)
+        subscribed(gateway)
         yield core, gateway
 
 

@@ -30,12 +30,17 @@ def hook():
         yield server
 
 
+def last_post(gateway):
+    """The gateway also deletes an offboarded AF's resources at the backend, in its own time."""
+    return [seen for seen in gateway.upstream.requests if seen.method == "POST"][-1]
+
+
 def subscribe(gateway, af, hook, af_id=None, **members):
     """The AF's resource, and the callback URL that the backend was given."""
     body = influence(notificationDestination=hook.url, **members)
     reply = af.client.post(f"/{TI}/v1/{af_id or af.id}/subscriptions", json=body)
     assert reply.status_code == 201, reply.text
-    return reply.json(), gateway.upstream.last.json["notificationDestination"]
+    return reply.json(), last_post(gateway).json["notificationDestination"]
 
 
 def revoke(core, invoker):
@@ -59,9 +64,9 @@ def test_a_revocation_stops_what_is_new_and_what_is_queued_until_it_is_lifted(ru
     core, gateway, _ = running
     af = with_token(gateway, StandInInvoker(core))
     _, url = subscribe(gateway, af, hook)
+    hook.answer = lambda seen: Answer(503 if seen.json["afTransId"] == "2" else 204)
     assert outcome(notify(url, event(1))) == STORED
     arrived(hook)
-    hook.answer = Answer(503)
     assert outcome(notify(url, event(2))) == STORED
     arrived(hook, 2)
 
@@ -114,7 +119,7 @@ def test_a_websocket_and_an_acknowledgement_take_the_selected_method_until_a_rev
         received = take(socket)
         assert (received["gpsi"], SUPI in str(received)) == (GPSI, False)
         assert outcome(af.client.post(received["afAckUri"], json=answer)) == STORED
-        assert gateway.upstream.last.path == "/ack"
+        assert last_post(gateway).path == "/ack"
 
         revoke(core, af.invoker)
         with pytest.raises(ConnectionClosed, match="1008"):
@@ -125,7 +130,7 @@ def test_a_websocket_and_an_acknowledgement_take_the_selected_method_until_a_rev
 
 
 def test_while_the_core_cannot_confirm_an_af_its_notifications_wait(core, tmp_path, hook):
-    with provider(tmp_path, core.section(poll_interval=1, max_stale=3), notifications=QUICK) as gateway:
+    with provider(tmp_path, core.section(poll_interval=1, max_stale=5), notifications=QUICK) as gateway:
         af = with_token(gateway, StandInInvoker(core))
         eventually(lambda: af() == OK)
         _, url = subscribe(gateway, af, hook)

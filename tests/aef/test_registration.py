@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from tests.aef.support import OK, Af, provider, with_token
+from tests.aef.support import OK, Af, provider, subscribed, with_token
 from tests.harness import QOS, TI, Answer, Upstream, eventually
 from tests.harness.openapi import schema_errors
 from tests.opencapif import StandInInvoker
@@ -14,7 +14,7 @@ MONITORING = "3gpp-monitoring-event"
 
 
 def published(core):
-    return {api["apiName"]: api["apiId"] for api in core.providers.apis.values()}
+    return {api["apiName"]: api["apiId"] for api in list(core.providers.apis.values())}
 
 
 def kill_at(core, gateway, method, path, after=0):
@@ -41,7 +41,7 @@ def kill_at(core, gateway, method, path, after=0):
 def test_workers_and_restarts_register_and_publish_once_and_follow_the_configuration(core, tmp_path):
     with provider(tmp_path, core.section(), workers=2) as gateway:
         first = published(core)
-        eventually(lambda: core.events.subscriptions)
+        subscribed(gateway)
         gateway.kill()
         gateway.config["listen"]["workers"] = 1
         del gateway.config["capif"]["username"], gateway.config["capif"]["password"]

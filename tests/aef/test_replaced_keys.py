@@ -89,8 +89,8 @@ def test_a_websocket_of_the_old_key_is_closed_and_its_subscription_stays(gateway
 def test_the_gateway_refuses_at_once_and_a_call_to_it_completes_the_renewal(
     gateway, invoker, leaked, tmp_path
 ):
-    old = Af(gateway, leaked, cert=pair(leaked))
-    assert old(QOS) == OK
+    old, by_token = Af(gateway, leaked, cert=pair(leaked)), Af(gateway, leaked, leaked.token([TI]))
+    assert old(QOS) == by_token() == OK
     key = new_key("ec")
     answer = Transport(invoker.folder.ca, None, pair(invoker)).ask(
         "renew",
@@ -99,9 +99,10 @@ def test_the_gateway_refuses_at_once_and_a_call_to_it_completes_the_renewal(
         json={"onboardingInformation": {"apiInvokerPublicKey": make_csr(key, "af")}},
         headers={"content-type": "application/merge-patch+json"},
     )
-    eventually(lambda: old(QOS) == REPLACED)
+    eventually(lambda: old(QOS) == by_token() == REPLACED)
     # The core still takes the old certificate, in case its answer was lost. Its tokens are of no use.
-    assert Af(gateway, leaked, leaked.token([TI], fresh=True))() == REPLACED
+    # A new connection might reach a worker that has yet to hear of the renewal.
+    assert by_token(headers={"authorization": f"Bearer {leaked.token([TI], fresh=True)}"}) == REPLACED
 
     (new := tmp_path / "new.pem").write_text(answer["onboardingInformation"]["apiInvokerCertificate"] + key)
     assert Af(gateway, invoker, cert=(new, new))(QOS) == OK

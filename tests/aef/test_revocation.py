@@ -1,15 +1,10 @@
 """Revocation on every node, outages of the core, and what an offboarding releases."""
 
-from tests.aef.support import NO_CONTEXT, OK, OPEN, Af, provider, with_token
+from tests.aef.support import NO_CONTEXT, OK, OPEN, Af, polls_pass, provider, with_token
 from tests.harness import TI, Answer, eventually, influence
 from tests.opencapif import StandInInvoker
 
 UNAVAILABLE = (503, "CAPIF_UNAVAILABLE")
-
-
-def polls_pass(core, count=3):
-    before = len(core.seen("GET", "/service-apis"))
-    eventually(lambda: len(core.seen("GET", "/service-apis")) >= before + count)
 
 
 def test_nodes_share_the_registration_and_an_event_at_one_reaches_both(core, tmp_path, state):

@@ -64,7 +64,9 @@ def test_each_bad_credential_is_refused_before_the_backend(gateway):
         assert outcome(answer) == tuple(expected), values
         assert answer.headers["www-authenticate"].startswith("Bearer")
     assert gateway.upstream.requests == []
-    assert client.get(LIST, headers={"authorization": f"bearer  {token}"}).status_code == 200
+    answer = client.get(LIST, headers={"authorization": f"bearer  {token}"})
+    assert answer.status_code == 200
+    eventually(lambda: answer.headers["x-request-id"] in gateway.stdout)
     assert token not in gateway.stdout + gateway.stderr
 
 
@@ -74,7 +76,7 @@ def test_a_token_for_another_aef_is_not_told_which_paths_exist(gateway):
 
 
 def test_a_cached_token_ends_at_its_exp(gateway):
-    client, expires = gateway.client(None), int(time.time()) + 3
+    client, expires = gateway.client(None), int(time.time()) + 5
     headers = {"authorization": f"Bearer {gateway.token(exp=expires)}"}
     assert client.get(LIST, headers=headers).status_code == 200
     time.sleep(max(0, expires - time.time()))
@@ -146,13 +148,13 @@ def test_an_unknown_kid_fetches_once_and_a_withdrawn_key_stops_cached_tokens(tmp
             "limiter": {"failed_authentication": None},
         }
         with Gateway(tmp_path, **options) as gateway:
-            a, b, c = (issuer.client(gateway, kid) for kid in "abc")
+            a, c, *holders_of_b = (issuer.client(gateway, kid) for kid in "ac" + "b" * 6)
             assert a.get(LIST).status_code == 200
             assert len(issuer.requests) == 1
             issuer.offer("b")
             issuer.answer.delay = 0.3
             with ThreadPoolExecutor(6) as threads:
-                assert set(threads.map(lambda _: b.get(LIST).status_code, range(6))) == {200}
+                assert set(threads.map(lambda b: b.get(LIST).status_code, holders_of_b)) == {200}
             assert {c.get(LIST).status_code for _ in range(5)} == {401}
             assert a.get(LIST).status_code == 401
             assert len(issuer.requests) == 2

@@ -4,6 +4,7 @@ import ast
 import json
 import ssl
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import httpx
 import pytest
@@ -55,16 +56,18 @@ def same_form(answer, response):
 
 def test_apis_published_together_lose_their_owner_and_one_at_a_time_do_not(core):
     apf, names = Function(core, "APF"), (f"api-{number}" for number in range(10_000))
-    with apf.client() as client, ThreadPoolExecutor(6) as threads:
+    with apf.client() as client, ExitStack() as stack, ThreadPoolExecutor(6) as threads:
+        # A client for each thread: httpx's pool can close a connection that another thread has just taken.
+        clients = [stack.enter_context(apf.client()) for _ in range(6)]
 
         def orphans(api_ids):
             return [api_id for api_id in api_ids if client.get(f"{apf.apis}/{api_id}").is_error]
 
-        def publish(name):
-            return apf.publish(client, name)
+        def publish_together():
+            return list(threads.map(apf.publish, clients, [next(names) for _ in clients]))
 
-        assert orphans([publish(next(names)) for _ in range(6)]) == []
-        orphan = eventually(lambda: orphans(list(threads.map(publish, [next(names) for _ in range(12)]))))[0]
+        assert orphans([apf.publish(client, next(names)) for _ in range(6)]) == []
+        orphan = eventually(lambda: orphans(publish_together()))[0]
         assert orphan in [api["apiId"] for api in client.get(apf.apis).json()]
         for exchange in recorded("concurrent-publish-loses-ownership")[1:]:
             request, response = exchange["request"], exchange["response"]
