@@ -200,18 +200,21 @@ class Rig:
                     for resource in listed.json() if listed.status_code == 200 else ():
                         client.delete(resource["self"])
             eventually(lambda: self.held() == 0)
-            if "state" not in self.gateway.config:  # a rig with a store of its choice serves one test
-                self._finish_removals()
+            if not self.gateway.config.get("state"):  # a rig with a store of its choice serves one test
+                self._finish_background_work()
             self.check_traffic()
 
-    def _finish_removals(self):
-        """The gateway removes some resources later: after a failed create, 16 seconds later. Those
-        requests would reach the core during another test and use up its faults, so have them sent now.
+    def _finish_background_work(self):
+        """Requests for this test's resources must not reach the core during another, or use up its faults.
+
+        The gateway removes some resources later: after a failed create, 16 seconds later. And after a 502
+        or 504 the register keeps an entry for the callbacks, whose UE the census looks up each minute.
         """
         hasten = "UPDATE core_resources SET due = 0 WHERE state IN ('creating', 'removing')"
         path = self.gateway.directory / "state" / SQLITE_FILE
         with closing(sqlite3.connect(path, timeout=30, isolation_level=None)) as db:
             eventually(lambda: db.execute(hasten).rowcount == 0)
+            db.execute("DELETE FROM resources WHERE state = 'live'")
 
     def held(self):
         world = self.world

@@ -113,12 +113,11 @@ def terminate(rig):
 
 
 def test_a_write_that_arrives_after_its_timeout_is_removed(hasty):
-    hasty.fail("PUT", "influenceData")
+    hasty.fail("PUT", "influenceData", after=True)
+    overtaking = hasty.fail("DELETE", "influenceData", 204, b"")  # as if it came first, it removes nothing
     assert refused(hasty.af.post(TI, json=routing(gpsi=GPSI))) == (504, "BACKEND_TIMEOUT")
-    eventually(lambda: hasty.sent("DELETE"))
-    late = hasty.sent("PUT")[0]
-    hasty.world.influence.items[late.path.rpartition("/")[2]] = late.json
-    eventually(lambda: hasty.held() == 0)
+    eventually(lambda: overtaking.hits and hasty.held() == 0)
+    assert len(hasty.sent("DELETE")) == 2
     assert hasty.af.get(TI).json() == []
 
 

@@ -85,7 +85,7 @@ def test_what_free5gc_would_ignore_is_refused(free5gc):
     assert refused(free5gc.af.post(TI, json=watching(inbox, gpsi=GPSI, afAckInd=True)))[2] == "/afAckInd"
     assert refused(free5gc.af.post(TI, json=routing(macAddr=ONE.mac)))[2] == "/macAddr"
     assert free5gc.af.post(MONITOR, json=monitoring(inbox)).status_code == 404
-    assert "does not serve 3gpp-monitoring-event: free5GC's UDM" in free5gc.gateway.stderr
+    free5gc.gateway.logged("does not serve 3gpp-monitoring-event: free5GC's UDM")
 
 
 def test_a_ue_id_comes_from_the_operators_table_or_is_a_pseudonym(free5gc):
@@ -149,6 +149,7 @@ def test_what_open5gs_would_ignore_is_refused(open5gs, members, expected):
 
 def test_open5gs_serves_qos_alone_and_says_so(open5gs):
     assert open5gs.af.get(TI).status_code == 404
+    open5gs.gateway.logged("registered with the NRF")  # this follows the lines below
     lines = [apis.split(", ") for apis in re.findall("does not serve (.+?): ", open5gs.gateway.stderr)]
     assert sorted(api for apis in lines for api in apis) == sorted(set(APIS) - {"3gpp-as-session-with-qos"})
     assert sorted(map(len, lines)) == [1] * 5 + [len(MAPPED)]  # one line for each reason

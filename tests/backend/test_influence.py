@@ -169,7 +169,9 @@ def test_features_are_the_intersection(rig):
     ],
 )
 def test_what_cannot_be_carried_out_is_refused_by_name(rig, members, named):
-    assert refused(rig.af.post(TI, json=routing(gpsi=GPSI, **members))) == (400, "UNSUPPORTED_MEMBER", named)
+    # This AF has no deny rule, for which the UDM would be asked whenever its cached answer has run out.
+    theirs, body = TI.replace("video-co", "other-co"), routing(gpsi="msisdn-441700000003", **members)
+    assert refused(rig.other.post(theirs, json=body)) == (400, "UNSUPPORTED_MEMBER", named)
     assert rig.tap.seen == []
 
 
@@ -300,7 +302,8 @@ def test_influence_data_always_has_a_dnn_and_slice_which_a_service_id_keeps_hidd
     ("status", "body", "expected"), [(404, {}, 404), (200, {"gpsi": GPSI}, 502), (200, b"<html>", 502)]
 )
 def test_a_failed_translation_stops_the_request(rig, status, body, expected):
-    rig.fail("GET", "id-translation-result", status, body)
+    # A look-up for the deny rules may come first. It names no AF.
+    rig.fail("GET", "id-translation-result?af-id=video-co", status, body)
     assert rig.af.post(TI, json=routing(gpsi=GPSI)).status_code == expected
     assert rig.sent("PUT") == []
 

@@ -44,9 +44,8 @@ def created(rig, row, body):
 
 
 def held(rig):
-    return copy.deepcopy(
-        [document for path, document in rig.world.documents.items.items() if path not in rig.given]
-    )
+    documents = rig.world.documents.items.copy()  # the simulator's thread may be removing one
+    return copy.deepcopy([document for path, document in documents.items() if path not in rig.given])
 
 
 def contains(whole, part):

@@ -160,10 +160,11 @@ def test_kill_9_at_each_step_of_a_replacement(tmp_path, dialect):
             timeout=60,
         )
         assert granted(rig)[1] == held
-        assert ("may hold a second session" in rig.gateway.stderr) == (dialect == "open5gs")
         for url in urls.values():
             assert rig.af.delete(url).status_code == 204
         assert granted(rig)[1] == sorted(set(held) - set(read))
+        rig.gateway.stop()  # so that the log is complete
+        assert ("may hold a second session" in rig.gateway.stderr) == (dialect == "open5gs")
 
 
 def test_a_filter_goes_to_the_core_in_one_spelling(core):

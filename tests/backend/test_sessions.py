@@ -185,8 +185,13 @@ def test_a_session_that_the_pcf_has_lost_ends_the_resource(rig):
     ],
 )
 def test_core_errors_map_by_status_and_cause_whatever_their_body(rig, status, body, expected):
+    event = f"the PCF answered a POST with {status}"
+    before = rig.gateway.stderr.count(event)
     rig.fail("POST", "app-sessions", status, body)
-    assert refused(rig.af.post(QOS, json=qos(rig.inbox(QOS)))) == expected
+    reply = rig.af.post(QOS, json=qos(rig.inbox(QOS)))
+    assert refused(reply) == expected
+    eventually(lambda: rig.gateway.stderr.count(event) > before)
+    eventually(lambda: reply.headers["x-request-id"] in rig.gateway.stdout)
     assert ONE.supi not in rig.gateway.stderr + rig.gateway.stdout
 
 
@@ -201,7 +206,9 @@ def test_core_errors_map_by_status_and_cause_whatever_their_body(rig, status, bo
 def test_an_address_gives_the_udms_external_id(rig, ue):
     reply = rig.af.post(UE_ID, json={"afId": "video-co", "appPortId": 80, "suppFeat": "1", **ue})
     assert reply.json() == {"externalId": "one@video.example", "suppFeat": "0"}
-    assert "af-id=video-co" in rig.sent("GET", "id-translation-result")[0].target
+    # Look-ups for the deny rules may come before and after it.
+    (asked,) = [seen for seen in rig.sent("GET", "id-translation-result") if "app-port-id" in seen.target]
+    assert "af-id=video-co" in asked.target
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import json
 import socket
+import threading
 from contextlib import contextmanager
 
 import httpx
@@ -154,17 +155,25 @@ def test_the_af_hears_again_of_the_same_pfds_in_a_new_transaction(rig):
     def reports():
         return sum(inbox.url.endswith(each.path) for each in rig.listener.requests)
 
+    holding, replaced = threading.Event(), threading.Event()
+
+    def hold(_):
+        holding.set()
+        replaced.wait(30)
+        return Answer(503)
+
     with subscribed(rig, PFDS) as smf:
         smf.answer = Answer(503)
         created = rig.create(PFD, body)
         eventually(lambda: reports() == 1)
-        # The slow answer holds one round, so that none sees the moment between the two transactions.
-        smf.answer = Answer(503, delay=1.5)
-        smf.heard(len(smf.requests) + 1)
+        # One round is held, so that none sees the moment between the two transactions.
+        smf.answer = hold
+        assert holding.wait(30)
         assert rig.af.delete(created["self"]).is_success
         rig.create(PFD, body)
-        smf.answer = Answer(503)
+        replaced.set()
         eventually(lambda: reports() == 2)
+        smf.heard(1)
 
 
 def test_a_subscription_that_its_smf_has_forgotten_is_deleted(rig):

@@ -42,6 +42,11 @@ def register(rig, nf_type, node, **members):
     return rig.world.instances.items[name]
 
 
+def profiles(rig, nf_type):
+    """From a copy, as the gateway may be registering itself."""
+    return [one for one in rig.world.instances.items.copy().values() if one["nfType"] == nf_type]
+
+
 def split(rig, first, second, udr_ranges="supiRanges"):
     for node, ue in ((first, ONE), (second, TWO)):
         register(rig, "UDM", node, udmInfo={"gpsiRanges": [{"start": ue.msisdn, "end": ue.msisdn}]})
@@ -95,8 +100,7 @@ def test_each_subscriber_is_served_by_the_instances_that_have_it(tmp_path, stack
     split(rig, first, second, "supiRanges" if nrf_filters else "gpsiRanges")
     if not nrf_filters:
         for nf_type in ("UDM", "UDR", "BSF"):
-            listed = [one for one in rig.world.instances.items.values() if one["nfType"] == nf_type]
-            result = {"validityPeriod": 60, "nfInstances": listed}
+            result = {"validityPeriod": 60, "nfInstances": profiles(rig, nf_type)}
             rig.fail("GET", f"target-nf-type={nf_type}", 200, result, times=99)
     use_both(rig, first, second)
     asked = " ".join(seen.target for seen in rig.sent("GET", "nnrf-disc"))
@@ -220,7 +224,7 @@ def test_every_call_goes_through_the_scp(tmp_path, stack, delegated):
     rig, scp = stack.enter_context(behind_scp(tmp_path, options))
     split(rig, first, second)
     if not delegated:  # the gateway started before the SCP did
-        eventually(lambda: "NEF" in [one["nfType"] for one in rig.world.instances.items.values()], timeout=30)
+        eventually(lambda: profiles(rig, "NEF"))
     use_both(rig, first, second)
     assert {seen.headers.get("via") for seen in first.tap.seen + second.tap.seen} == {"2.0 SCP-simulator"}
     for seen in scp.seen:

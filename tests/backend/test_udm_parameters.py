@@ -63,7 +63,7 @@ def location(reply):
 
 
 def held(rig):
-    return copy.deepcopy(rig.world.documents.items)
+    return copy.deepcopy(rig.world.documents.items.copy())  # the simulator's thread may be removing one
 
 
 def as_the_operator(documents):
