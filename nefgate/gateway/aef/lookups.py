@@ -78,8 +78,12 @@ class Lookups:
     async def refresh(self, invoker: str) -> bool:
         """Read a context that may be known already. Whoever asks too often waits, and shares the answer."""
         key = (invoker, _REFRESH)
-        miss = self._misses.get(key)
-        await asyncio.sleep(miss.until - time.monotonic() if miss else 0)
+        if under_way := self._running.get(key):  # it may have been put before the context changed
+            await asyncio.shield(under_way)
+        if miss := self._misses.get(key):
+            await asyncio.sleep(miss.until - time.monotonic())
+            if self._misses.get(key) is miss:  # uvloop's timers may fire up to a millisecond early
+                self._misses.discard(key)
         return await self.ask(key, None, lambda: False)
 
     def speculate(self, invoker: str) -> None:
