@@ -3,8 +3,10 @@
 import asyncio
 from contextlib import asynccontextmanager
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
+import uvloop
 from prometheus_client import REGISTRY
 
 from nefgate.capif.provider import management
@@ -20,6 +22,7 @@ from nefgate.gateway.aef.inquiry import Inquiry
 from nefgate.gateway.aef.invocation_log import InvocationLog
 from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.aef.lookups import Lookups
+from nefgate.gateway.aef.replaced import ReplacedCertificates
 from nefgate.gateway.aef.settings import CapifSettings
 from nefgate.gateway.aef.shared_state import SharedState
 from nefgate.gateway.catalogue.load import load_catalogue
@@ -116,6 +119,54 @@ def test_an_af_is_a_recipient_while_one_of_its_invokers_is_admitted(tmp_path, st
                 return problem.status
 
     assert asyncio.run(run()) == status
+
+
+def test_a_refresh_always_gets_an_answer_that_was_read_after_it_began(monkeypatch):
+    monkeypatch.setattr("nefgate.gateway.aef.lookups.MISS_SECONDS", 0.0104)  # uvloop rounds that down
+    core = SimpleNamespace(context=0, read=None, asked=asyncio.Event())
+
+    async def ask_the_core(invoker, api_ids):
+        context = core.context
+        core.asked.set()
+        await asyncio.sleep(0.001)
+        core.read = context
+
+    async def run():
+        lookups = Lookups(SimpleNamespace(invoker=ask_the_core), Background(), 5)
+        for core.context in range(20):
+            assert await lookups.refresh("INV1")
+            assert core.read == core.context
+        core.asked.clear()
+        earlier = asyncio.create_task(lookups.refresh("INV1"))
+        await core.asked.wait()
+        core.context = "changed while it was being read"
+        assert await lookups.refresh("INV1")
+        assert core.read == core.context
+        assert await earlier
+
+    uvloop.run(run())
+
+
+def test_a_new_certificate_is_reported_also_by_a_worker_that_had_not_heard_of_it(monkeypatch):
+    known, reported = {"INV1": InvokerAccess(certificate="old")}, []
+
+    async def ask_the_core(*_):
+        known["INV1"] = InvokerAccess(certificate="new", renewing=True)
+        return True
+
+    async def report(client, invoker, certificate):
+        reported.append((invoker, certificate))
+
+    async def run():
+        link, admission = SimpleNamespace(client=None), SimpleNamespace(access=known.get)
+        lookups, inquiry = SimpleNamespace(ask=ask_the_core), SimpleNamespace(invoker=ask_the_core)
+        replaced = ReplacedCertificates(link, admission, lookups, inquiry, Background())
+        await replaced.check(SimpleNamespace(invoker="INV1", certificate="new"))
+        await asyncio.gather(*asyncio.all_tasks() - {asyncio.current_task()})
+
+    monkeypatch.setattr("nefgate.capif.provider.exposure.report_certificate_use", report)
+    asyncio.run(run())
+    assert reported == [("INV1", "new")]
 
 
 def test_logs_wait_out_an_outage_in_a_bounded_queue(tmp_path):

@@ -39,7 +39,8 @@ class ReplacedCertificates:
             return
         if access.certificate != caller.certificate:
             await self._confirm(caller)
-        elif access.renewing and caller.invoker not in self._reporting:
+            access = self._admission.access(caller.invoker)
+        if access.renewing and caller.invoker not in self._reporting:
             self._reporting.add(caller.invoker)
             self._background.spawn(self._report_use(caller.invoker, caller.certificate))
 
