@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 import socket
+import sys
 import threading
 import time
 from contextlib import contextmanager, suppress
@@ -151,9 +152,16 @@ class _Server(ThreadingHTTPServer):
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         self.socket.bind(self.server_address)
 
-    def handle_error(self, request, client_address):
-        import sys
+    def process_request(self, request, client_address):
+        # Noted before its thread starts, or `stop` could miss it and it would go on serving.
+        self.upstream._connections.add(request)
+        super().process_request(request, client_address)
 
+    def shutdown_request(self, request):
+        self.upstream._connections.discard(request)
+        super().shutdown_request(request)
+
+    def handle_error(self, request, client_address):
         if not isinstance(sys.exception(), OSError):
             super().handle_error(request, client_address)
 
@@ -161,14 +169,6 @@ class _Server(ThreadingHTTPServer):
 class _Handler(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
-
-    def handle(self):
-        connections = self.server.upstream._connections
-        connections.add(self.connection)
-        try:
-            super().handle()
-        finally:
-            connections.discard(self.connection)
 
     def respond(self):
         upstream = self.server.upstream
