@@ -88,11 +88,15 @@ class Af:
 
 
 class Cluster:
-    """Two nodes on PostgreSQL and Redis; or, given `state`, one node on SQLite in that folder."""
+    """Two nodes on PostgreSQL and Redis; or, given `state`, one node on SQLite in that folder.
 
-    def __init__(self, directory, state=None):
+    `timeout` is how long a node waits for each thing that it depends on.
+    """
+
+    def __init__(self, directory, state=None, timeout=TIMEOUT):
         self.directory = directory
         self._state = state
+        self._timeout = timeout
 
     def __enter__(self):
         with ExitStack() as stack:
@@ -145,20 +149,22 @@ class Cluster:
             name: {"invokers": [af.invoker.id], **TERMS, "limits": LIMITS[name]}
             for name, af in self.afs.items()
         }
-        functions = {name: {"url": self.core_url, "timeout": TIMEOUT} for name in ("udm", "udr", "bsf")}
-        core = {"url": self.capif_site.url, "ca": self.capif_site.ca, "timeout": TIMEOUT + 1}
+        timeout = self._timeout
+        functions = {name: {"url": self.core_url, "timeout": timeout} for name in ("udm", "udr", "bsf")}
+        core = {"url": self.capif_site.url, "ca": self.capif_site.ca, "timeout": timeout + 1}
         return {
             "policy": {"profiles": {"open": TERMS}, "default_profile": "open", "afs": named},
             "aef_id": None,
             "issuers": None,
             "capif": {**core, "username": username, "password": password, "poll_interval": 3},
             "backends": {
-                "nef": {"type": "http", "url": self.nef_url, "identifiers": "internal", "timeout": TIMEOUT},
-                "core": {"type": "core", "deadline": TIMEOUT + 1, **functions},
+                "nef": {"type": "http", "url": self.nef_url, "identifiers": "internal", "timeout": timeout},
+                "core": {"type": "core", "deadline": timeout + 1, **functions},
             },
             "apis": APIS,
-            "state": {"timeout": TIMEOUT},
-            "limiter": {"failed_authentication": None},
+            "state": {"timeout": timeout},
+            "limiter": {"failed_authentication": None, "timeout": timeout},
+            "requests": {"header_timeout": PATIENCE},  # it runs on while a node is frozen
             "notifications": {"first_backoff": 0.1, "max_backoff": 0.5, "takeover_after": 3},
         }
 

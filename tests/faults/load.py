@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import httpx
 
@@ -52,7 +53,11 @@ class Outcome:
 
 
 class Load:
-    """One thread for each kind of request and node, so that a stalled kind holds up no other."""
+    """One thread for each kind of request and node, so that a stalled kind holds up no other.
+
+    No two threads share a client. While one looks over httpx's pool, it may take the reply that has just
+    come for another to be the end of an idle connection, and close it.
+    """
 
     def __init__(self, cluster):
         self.cluster, self.nodes = cluster, cluster.nodes
@@ -64,7 +69,6 @@ class Load:
         self._run = secrets.token_hex(4)
         self._numbers = itertools.count()
         self._stopping = threading.Event()
-        self._network = httpx.Client(trust_env=False, timeout=30)
         self._accepted = {node: [] for node in self.nodes}
         self._processes = {node: node.process for node in self.nodes}
 
@@ -82,7 +86,6 @@ class Load:
     def __exit__(self, *_):
         self._stopping.set()
         self._threads.shutdown()
-        self._network.close()
 
     def _prepare(self):
         af, afs, first = self._af, self.cluster.afs, self.nodes[0]
@@ -115,38 +118,41 @@ class Load:
         return f"/{self._run}/{node.port}"
 
     def _repeat(self, kind, node):
-        while not self._stopping.wait(PAUSE / 3 if kind == "refused" else PAUSE):
-            expected, send = (
-                next(self._refusals[node])
-                if kind == "refused"
-                else (ALLOWED[kind], getattr(self, f"_{kind}"))
-            )
-            began, reply = time.monotonic(), None
-            try:
-                reply = send(node)
-                status, cause = reply.status_code, reply.json().get("cause") if reply.is_error else None
-            except httpx.TimeoutException:
-                status, cause = None, "hang"
-            except httpx.TransportError:
-                status, cause = None, "no connection"
-            self.outcomes.append(Outcome(kind, node, began, status, cause, expected, reply))
+        if kind == "refused":
+            while not self._stopping.wait(PAUSE / 3):
+                self._send(kind, node, *next(self._refusals[node]))
+            return
+        with node.client(None, token=None if kind == "notify" else self._af.token) as client:
+            while not self._stopping.wait(PAUSE):
+                self._send(kind, node, ALLOWED[kind], partial(getattr(self, f"_{kind}"), client))
 
-    def _read(self, node):
-        return self._af.on[node].get(self._subscription)
+    def _send(self, kind, node, expected, send):
+        began, reply = time.monotonic(), None
+        try:
+            reply = send(node)
+            status, cause = reply.status_code, reply.json().get("cause") if reply.is_error else None
+        except httpx.TimeoutException:
+            status, cause = None, "hang"
+        except httpx.TransportError:
+            status, cause = None, "no connection"
+        self.outcomes.append(Outcome(kind, node, began, status, cause, expected, reply))
 
-    def _subscribe(self, node):
+    def _read(self, client, _node):
+        return client.get(self._subscription)
+
+    def _subscribe(self, client, _node):
         body = influence(notificationDestination=f"{self.cluster.inbox.url}/unused")
-        return self._af.on[node].post(self._af.subscriptions, json=body)
+        return client.post(self._af.subscriptions, json=body)
 
-    def _own(self, node):
-        return self._af.on[node].post(OWNED, json={})
+    def _own(self, client, _node):
+        return client.post(OWNED, json={})
 
-    def _provision(self, node):
-        return self._af.on[node].post(self._af.transactions, json=pfds(f"{self._run}-{next(self._numbers)}"))
+    def _provision(self, client, _node):
+        return client.post(self._af.transactions, json=pfds(f"{self._run}-{next(self._numbers)}"))
 
-    def _notify(self, node):
+    def _notify(self, client, node):
         number = next(self._numbers)
-        reply = self._network.post(self._callbacks[node], json=event(number, supi=SUPI))
+        reply = client.post(self._callbacks[node], json=event(number, supi=SUPI))
         if reply.status_code == 204:
             self._accepted[node].append(number)
         return reply

@@ -14,9 +14,16 @@ import pytest
 
 from nefgate.capif.provider.access import InvokerAccess
 from tests.backend.bodies import pfds
-from tests.faults.cluster import MONITORING, frozen, killed, path_of, until
+from tests.faults.cluster import MONITORING, Cluster, frozen, killed, path_of, until
 from tests.faults.load import OWNED
 from tests.harness import Answer, eventually, influence, need
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """Nothing that the nodes depend on fails here, and one that is only slow must not look as if it had."""
+    with Cluster(tmp_path_factory.mktemp("cluster"), timeout=5) as cluster:
+        yield cluster
 
 
 def test_nodes_that_start_together_register_once(cluster):
@@ -73,7 +80,8 @@ def test_a_limit_holds_for_the_sum_of_the_nodes(cluster, name, limit):
     af = cluster.afs[name]
 
     def create(node):
-        return af.on[node].post(af.subscriptions, json=influence()).status_code
+        with node.client(token=af.token) as client:  # threads cannot share one; see `Load`
+            return client.post(af.subscriptions, json=influence()).status_code
 
     with ThreadPoolExecutor(4) as threads:
         statuses = list(threads.map(create, cluster.nodes * 12))

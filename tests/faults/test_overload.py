@@ -109,18 +109,19 @@ def test_a_client_that_does_not_read_its_replies_is_cut_off(gateway):
 
 
 def test_an_http_2_client_that_grants_no_window_loses_its_place(gateway):
-    gateway.upstream.reset()
+    # An AF of its own: a request of the one that was cut off above may still be in progress.
+    path = f"/{TI}/v1/c/subscriptions"
     gateway.upstream.answer = Answer(200, [{"afAppId": "x" * 200_000}])
     client = H2Connection()
     client.initiate_connection()
-    headers = {":method": "GET", ":scheme": "https", ":authority": "x", ":path": f"/{TI}/v1/a/subscriptions"}
+    headers = {":method": "GET", ":scheme": "https", ":authority": "x", ":path": path}
     client.send_headers(
-        1, [*headers.items(), ("authorization", f"Bearer {gateway.token('a')}")], end_stream=True
+        1, [*headers.items(), ("authorization", f"Bearer {gateway.token('c')}")], end_stream=True
     )
     received = 0
     with connect(gateway, "h2") as connection, suppress(ConnectionError):
         connection.sendall(client.data_to_send())
         while data := connection.recv(65536):
             received += len(data)
-    assert len(gateway.upstream.requests) == 1
+    assert [seen.path for seen in gateway.upstream.requests].count(path) == 1
     assert 60_000 < received < 200_000

@@ -8,7 +8,6 @@ import threading
 import time
 import weakref
 from contextlib import asynccontextmanager, nullcontext, suppress
-from functools import partial
 
 import pytest
 from sqlalchemy import func, select
@@ -107,7 +106,11 @@ async def test_a_write_that_was_given_up_on_cannot_overwrite_a_later_one(postgre
 
 
 async def test_behind_a_stuck_thread_no_job_is_kept_and_after_one_timeout_none_waits():
-    threads, free, ran = Threads("test", 1, 0.2, partial(carry_out, nullcontext)), threading.Event(), []
+    def stick(groups):
+        free.wait(60)  # not in a job, which a thread that starts late would skip
+        carry_out(nullcontext, groups)
+
+    threads, free, ran = Threads("test", 1, 0.2, stick), threading.Event(), []
 
     class Job:
         def __call__(self):
@@ -125,7 +128,7 @@ async def test_behind_a_stuck_thread_no_job_is_kept_and_after_one_timeout_none_w
     try:
         jobs = [Job() for _ in range(10)]
         kept = weakref.WeakSet(jobs)
-        stuck = await asyncio.gather(give_up(lambda: free.wait(60)), *map(give_up, jobs))
+        stuck = await asyncio.gather(give_up(Job()), *map(give_up, jobs))
         assert set(stuck) == {"it did not answer in time"}
         assert await give_up(Job()) == "too many uses are waiting"
         del jobs

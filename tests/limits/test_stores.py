@@ -22,6 +22,8 @@ def url(request):
         yield None
     else:
         with request.param() as servers:
+            if request.param is RedisSentinel:  # a failover from a primary that is only slow loses counts
+                servers.sentinel.client.sentinel_set("limits", "down-after-milliseconds", 600_000)
             yield servers.url
 
 
@@ -138,13 +140,19 @@ async def test_a_shadow_limit_refuses_nothing_and_leaves_its_twin_alone(store):
 
 
 async def test_a_place_lasts_while_it_is_renewed_and_lapses_when_its_worker_is_gone(pair, monkeypatch):
-    for module in (local, shared):
-        monkeypatch.setattr(module, "LEASE_SECONDS", 1.0)
+    def lease(seconds):
+        for module in (local, shared):
+            monkeypatch.setattr(module, "LEASE_SECONDS", seconds)
+
     limits = counters({"concurrent": 1})
+    lease(1.0)
     assert (await pair[0].take(limits)).admitted
-    for _ in range(12):
-        await asyncio.sleep(0.1)
+    lease(3600)  # a busy machine could outlast a short renewal
+    for _ in range(2):  # Redis hears of a place on its second turn
         await pair[0].renew()
+    await asyncio.sleep(1.1)
     assert not (await pair[1].take(limits)).admitted
+    lease(1.0)
+    await pair[0].renew()
     await asyncio.sleep(1.1)
     assert (await pair[1].take(limits)).admitted

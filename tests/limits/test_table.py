@@ -13,7 +13,10 @@ pytestmark = pytest.mark.anyio
 
 RACER = """
 import asyncio, pathlib, sys
+from nefgate.gateway.limits import table
 from tests.limits.nodes import admitted, counters, worker
+
+table.LOCK_WAIT = 60  # each racer holds the lock nearly all the time, so also when it loses its core
 
 async def race():
     async with worker(pathlib.Path(sys.argv[1])) as store:

@@ -126,7 +126,8 @@ def test_one_subscriber_cannot_be_polled_under_another_name_and_a_refusal_costs_
     for _ in range(3):
         refused = ask(msisdn="491700000001")
         assert refused.json()["cause"] == "UE_RATE_LIMIT_EXCEEDED"
-    assert "4917" not in refused.text + str(refused.headers)
+    random_id = refused.headers["x-request-id"]
+    assert "4917" not in (refused.text + str(refused.headers)).replace(random_id, "")
     assert gateway.metric("nefgate_quota_used_requests", af="poller") == 2
     assert [ask(msisdn="491700000002").status_code for _ in range(2)] == [201, 201]
     assert ask(msisdn="441700000003").json()["cause"] == "QUOTA_EXCEEDED"

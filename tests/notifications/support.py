@@ -4,6 +4,9 @@ import copy
 import functools
 import json
 import signal
+import sqlite3
+import threading
+from contextlib import closing
 
 import httpx
 from websockets.sync.client import connect
@@ -17,9 +20,16 @@ WEBSOCKET = {"websockNotifConfig": {"requestWebsocketUri": True}}
 QUICK = {"first_backoff": 0.05, "max_backoff": 0.2, "timeout": 120}
 
 
-@functools.cache
 def network():
-    """The backend's client for the internal listener."""
+    """The backend's client for the internal listener.
+
+    Each thread has its own: in a shared pool, httpx may close a connection on which another awaits a reply.
+    """
+    return _client_of(threading.get_ident())
+
+
+@functools.cache
+def _client_of(_thread):
     return httpx.Client(trust_env=False, timeout=30)
 
 
@@ -109,6 +119,11 @@ class Site(Gateway):
 
     def outcomes(self, outcome):
         return self.metric("nefgate_notifications_total", outcome=outcome)
+
+    def queued(self):
+        """From the SQLite store, since the gauge may be two seconds old."""
+        with closing(sqlite3.connect(self.directory / "state" / "nefgate.db", timeout=30)) as db:
+            return db.execute("SELECT count(*) FROM notification_queue").fetchone()[0]
 
     def given_up(self):
         listing = self.run("notifications", "list", "--json")

@@ -48,6 +48,13 @@ def test_a_notification_arrives_concealed(site, nef, af):
     assert (seen.target, seen.headers["content-type"]) == ("/hook?key=1", "application/json")
     expected = event(gpsi=GPSI, subscription=resource["self"], notificationDestination=f"{af.url}/hook?key=1")
     assert seen.json == expected
+
+    # A later line in each log shows that all before it are written.
+    af.answer = Answer(410)
+    notify(callback)
+    site.logged("gave up notification", "410")
+    later = site.af.get(resource["self"]).headers["x-request-id"]
+    eventually(lambda: later in site.stdout)
     assert SUPI not in site.stdout + site.stderr
 
 

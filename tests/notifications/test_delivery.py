@@ -13,6 +13,13 @@ from tests.harness import Answer, eventually, influence
 from tests.notifications.support import SUBSCRIPTIONS, Site, arrived, event, notify, numbers, policy
 
 
+@pytest.fixture
+def site(site, af, second_af):
+    """The receivers stay until they have answered. What is left in the queue would count in a later test."""
+    yield site
+    eventually(lambda: site.queued() == 0)
+
+
 def test_backoff_doubles_up_to_its_bound_and_heeds_retry_after():
     settings = NotificationSettings(first_backoff=1, max_backoff=30)
     for attempts, longest in [(1, 1), (2, 2), (5, 16), (6, 30), (10**6, 30)]:
@@ -60,9 +67,12 @@ def test_every_subscription_of_a_receiver_that_was_down_goes_on_in_order_when_it
         for number in range(2):
             for callback in callbacks:
                 notify(callback, event(number))
-        eventually(lambda: len(af.requests) >= len(callbacks) + 3 * PROBES)
-        tries = Counter(seen.path for seen in af.requests)
-        assert sum(count > 1 for count in tries.values()) == PROBES
+
+        def tried(times):
+            return sum(count >= times for count in Counter(seen.path for seen in af.requests).values())
+
+        eventually(lambda: tried(1) == len(callbacks) and tried(4) >= PROBES)
+        assert tried(2) == PROBES
 
         taken = []
         af.answer = lambda seen: taken.append((seen.path, seen.json["afTransId"])) or Answer(204)
@@ -108,10 +118,12 @@ def test_a_refusal_is_given_up_listed_and_can_be_retried(site, af):
 
 
 def test_a_full_queue_refuses_and_old_notifications_are_given_up(tmp_path, nef, af):
-    af.answer = Answer(500)
+    full = threading.Event()  # until then, nothing can be given up and make room
+    af.answer = lambda seen: full.wait(60) and Answer(500)
     with Site(tmp_path, nef, {"max_queued_per_af": 2, "give_up_after": 3}) as site:
         _, callback = site.subscribe(af.url)
         replies = [notify(callback, event(number)) for number in range(3)]
+        full.set()
         assert [reply.status_code for reply in replies] == [204, 204, 503]
         assert replies[2].json()["cause"] == "NOTIFICATION_QUEUE_FULL" and "retry-after" in replies[2].headers
 

@@ -89,7 +89,7 @@ def test_a_failing_store_refuses_notifications_and_creates_but_no_read(tmp_path,
 
 def test_a_database_outage_refuses_and_loses_nothing(tmp_path, postgres_server, postgres, nef, af):
     af.answer = Answer(503)
-    with Site(tmp_path, nef, {"takeover_after": 2}, state={"url": postgres}) as site:
+    with Site(tmp_path, nef, state={"url": postgres}) as site:
         _, callback = site.subscribe(af.url)
         assert notify(callback, event(1)).status_code == 204
         postgres_server.kill()

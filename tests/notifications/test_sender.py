@@ -2,6 +2,7 @@
 
 import asyncio
 import ssl
+import threading
 
 import pytest
 
@@ -94,8 +95,10 @@ def test_a_move_is_permanent_only_as_far_as_the_first_307(af):
 
 
 def test_a_slow_or_endless_answer_is_cut_off(af):
-    af.answer = Answer(204, delay=1)
+    free = threading.Event()
+    af.answer = lambda _: free.wait(60) and Answer(204)
     assert send(Callbacks([af.url]), af.url, timeout=0.1).outcome == "retried"
+    free.set()
     af.answer = Answer(200, body=b" " * 1_000_000)
     result = send(Callbacks([af.url]), af.url)
     assert (result.outcome, result.body) == ("delivered", b"")

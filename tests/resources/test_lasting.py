@@ -159,6 +159,8 @@ def test_what_is_queued_is_judged_and_concealed_by_the_policy_of_its_delivery(li
 
     live.change(denying("extid-one@video.example", pseudonyms=True))
     eventually(lambda: live.outcomes("given_up") == 3)
+    # An attempt that began under the old policy must not be the one that succeeds.
+    eventually(lambda: any(seen.json.get("gpsi", "").startswith("extid-") for seen in af.requests))
     af.answer = Answer(204)
     eventually(lambda: live.outcomes("delivered") == 1)
     assert af.last.json["afTransId"] == "2" and af.last.json["gpsi"].startswith("extid-")
