@@ -5,7 +5,7 @@ from tests.harness import Gateway
 
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
-    with Gateway(tmp_path_factory.mktemp("gateway"), backend={"timeout": 2, "failures": 1000}) as gateway:
+    with Gateway(tmp_path_factory.mktemp("gateway"), backend={"failures": 1000}) as gateway:
         yield gateway
 
 

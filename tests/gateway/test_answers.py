@@ -2,6 +2,7 @@
 
 import json
 import re
+import threading
 import time
 
 import pytest
@@ -24,8 +25,12 @@ def running(tmp_path_factory):
         "slow": {"invokers": ["SLOW"], "allow": [{"apis": ["*"]}], "limits": [{"rate": "2/hour"}]},
         "brief": {"invokers": ["BRIEF"], "allow": [{"apis": ["*"]}], "limits": [{"rate": "1/second"}]},
     }
-    backend = {"timeout": 2, "failures": 1000, "max_reply_bytes": 200_000}
-    with Gateway(tmp_path_factory.mktemp("answers"), policy={"afs": afs}, backend=backend) as gateway:
+    backend = {"failures": 1000, "max_reply_bytes": 200_000}
+    gateway = Gateway(tmp_path_factory.mktemp("answers"), policy={"afs": afs}, backend=backend)
+    # On a busy machine, a short timeout would also end the requests of other tests.
+    gateway.config["backends"]["hasty"] = {"type": "http", "url": gateway.upstream.url, "timeout": 2}
+    gateway.config["apis"]["3gpp-bdt"] = "hasty"
+    with gateway:
         yield gateway
 
 
@@ -181,8 +186,11 @@ def test_a_backend_that_answers_nonsense_gets_502(gateway, answer):
 
 
 def test_a_slow_backend_gets_504(gateway):
-    gateway.upstream.answer = Answer(200, [], delay=4)
-    problem(gateway.client().get(SUBSCRIPTIONS), 504)
+    release = threading.Event()
+    gateway.upstream.answer = lambda seen: release.wait(60) and Answer(200, [])
+    response = gateway.client().get("/3gpp-bdt/v1/video-co/subscriptions")
+    release.set()
+    problem(response, 504)
 
 
 def test_no_route_of_the_public_port_answers_without_a_credential(gateway):

@@ -1,6 +1,7 @@
 """The gateway's credentials towards a backend, and secrets that change while it runs."""
 
 import itertools
+import json
 import signal
 from base64 import b64encode
 from concurrent.futures import ThreadPoolExecutor
@@ -85,12 +86,13 @@ def test_a_header_follows_its_file_and_a_bad_one_is_not_taken(gateway):
 
 def test_the_consoles_password_and_the_audit_key_follow_their_files(gateway):
     def hashed():
-        before = len((gateway.directory / "audit.log").read_text())
-        gateway.client().post(FIXED.format("video-co"), json=influence())
-        line = eventually(
-            lambda: "POST" in (new := (gateway.directory / "audit.log").read_text()[before:]) and new
-        )
-        return line.partition("hmac")[2][:24]
+        request_id = gateway.client().post(FIXED.format("video-co"), json=influence()).headers["x-request-id"]
+
+        def written():
+            lines = (gateway.directory / "audit.log").read_text().split("\n")[:-1]
+            return [json.loads(line) for line in lines if request_id in line]
+
+        return eventually(written)[0]["ues"][0]
 
     def status(password):
         return httpx.get(f"{gateway.admin_url}/console", auth=("", password), trust_env=False).status_code

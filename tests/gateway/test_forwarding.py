@@ -144,6 +144,7 @@ def test_upstream_tls_is_verified_and_our_certificate_presented_and_reloaded(tmp
     key = new_key("ec")
     with Upstream(tls=context) as upstream:
         options = {"type": "http", "url": upstream.url, "cert": "client.crt", "key": "client.key"}
+        options["connect_timeout"] = 9  # the handshake needs two processes to have their turns
         backends = {"trusting": {**options, "ca": str(authority.path)}, "wary": options}
         gateway = Gateway(tmp_path, upstream=upstream, backends=backends, apis={"*": "wary", TI: "trusting"})
         gateway.write("client.key", key)
@@ -178,12 +179,18 @@ def test_requests_go_round_the_upstreams_and_past_a_dead_one(tmp_path):
 
 
 def test_timeouts_open_the_circuit_only_for_the_af_that_met_them(tmp_path):
-    with Gateway(tmp_path, backend={"timeout": 1, "failures": 2, "cooldown": 60}) as gateway:
-        gateway.upstream.answer = lambda seen: Answer(200, [], delay=3 if "video-co" in seen.path else 0)
-        client = gateway.client()
-        assert [client.get(SUBSCRIPTIONS).status_code for _ in range(3)] == [504, 504, 503]
+    backend = {"timeout": 3, "connect_timeout": 3, "failures": 2, "cooldown": 60}
+    with Gateway(tmp_path, backend=backend) as gateway, ThreadPoolExecutor() as pool:
+        release = threading.Event()
+        gateway.upstream.answer = lambda seen: (
+            ("video-co" not in seen.path or release.wait(60)) and Answer(200, [])
+        )
+        held = [pool.submit(gateway.client().get, SUBSCRIPTIONS) for _ in range(2)]
+        assert [answer.result().status_code for answer in held] == [504, 504]
+        assert gateway.client().get(SUBSCRIPTIONS).status_code == 503
         assert len(gateway.upstream.requests) == 2
         assert gateway.client("INV43").get(f"/{TI}/v1/other-co/subscriptions").status_code == 200
+        release.set()
 
 
 def test_an_af_that_fills_its_share_gets_503_and_another_af_is_served(tmp_path):

@@ -168,16 +168,17 @@ def test_a_damaged_reply_is_an_answer_or_an_outbound_error_and_never_the_next_ca
         def connection_made(self, transport):
             self.transport = transport
 
-        def data_received(self, _):
-            data, close = script.pop()
+        def data_received(self, request):
+            # Each request names its reply: one that has timed out may be read after the next has begun.
+            data, close = script[int(request.split()[1].removeprefix(b"/"))]
             self.transport.write(data)
             if close:
                 self.transport.close()
 
     async def ask(client, url, data, close):
-        script[:] = [(data, close)]
+        script.append((data, close))
         try:
-            answer = await client.request("GET", url)
+            answer = await client.request("GET", f"{url}{len(script) - 1}")
         except OutboundError as error:
             outcomes.add(error.kind)
             return None

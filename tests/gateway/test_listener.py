@@ -15,7 +15,8 @@ SUBSCRIPTIONS = f"/{TI}/v1/video-co/subscriptions"
 
 
 @pytest.fixture(scope="module")
-def running(tmp_path_factory):
+def impatient(tmp_path_factory):
+    """Only for the tests of these timeouts. On a busy machine they would end honest requests too."""
     requests = {"header_timeout": 2, "body_timeout": 1, "idle_timeout": 3, "max_connections": 20}
     with Gateway(tmp_path_factory.mktemp("listener"), requests=requests) as gateway:
         yield gateway
@@ -81,25 +82,26 @@ def test_a_credential_in_a_trailer_is_no_credential(gateway):
         assert answer(connection)[0] == 401
 
 
-def test_slow_headers_get_408_however_steadily_they_trickle(gateway):
-    with connect(gateway) as connection:
+def test_slow_headers_get_408_however_steadily_they_trickle(impatient):
+    with connect(impatient) as connection:
         connection.sendall(b"GET / HTTP/1.1\r\n")
-        for _ in range(3):
-            time.sleep(0.4)
-            connection.sendall(b"x: y\r\n")
+        with suppress(OSError):  # if this process is held up, the refusal comes before the last line
+            for _ in range(3):
+                time.sleep(0.4)
+                connection.sendall(b"x: y\r\n")
         assert answer(connection) == (408, "HEADER_TIMEOUT")
 
 
-def test_a_slow_body_gets_408(gateway):
-    with connect(gateway) as connection:
-        headers = f"authorization: Bearer {gateway.token()}\r\ncontent-type: application/json\r\n"
+def test_a_slow_body_gets_408(impatient):
+    headers = f"authorization: Bearer {impatient.token()}\r\ncontent-type: application/json\r\n"
+    with connect(impatient) as connection:
         connection.sendall(f"POST {SUBSCRIPTIONS} HTTP/1.1\r\n{headers}content-length: 99\r\n\r\n{{".encode())
         assert answer(connection)[0] == 408
-    assert gateway.upstream.requests == []
+    assert impatient.upstream.requests == []
 
 
-def test_a_refused_caller_cannot_hold_its_connection_by_dripping_a_body(gateway):
-    with connect(gateway) as connection, pytest.raises(OSError):
+def test_a_refused_caller_cannot_hold_its_connection_by_dripping_a_body(impatient):
+    with connect(impatient) as connection, pytest.raises(OSError):
         connection.sendall(b"POST / HTTP/1.1\r\ncontent-length: 999999\r\n\r\n")
         for _ in range(200):
             connection.sendall(b"x")

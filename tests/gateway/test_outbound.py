@@ -122,7 +122,7 @@ async def test_a_late_reply_never_reaches_the_next_caller(kind):
             await late.wait()
         writer.write(sized(head.split()[1]))
 
-    async with talking(kind, answer, timeout=1) as (get, _):
+    async with talking(kind, answer, timeout=3, connect_timeout=3) as (get, _):
         assert await failure(get("/slow")) == "timeout"
         with pytest.raises(TimeoutError):
             await asyncio.wait_for(get("/slow-and-abandoned"), 0.1)
@@ -227,6 +227,7 @@ async def test_tls_checks_the_servers_name_and_presents_our_certificate(tmp_path
     context.load_cert_chain(tmp_path / "server.pem")
     context.verify_mode = ssl.CERT_REQUIRED
     ours = {"protocol": protocol, "cert": tmp_path / "client.crt", "key": tmp_path / "client.key"}
+    ours["connect_timeout"] = 9
     wary, trusting = Client(Transport(**ours)), Client(Transport(**ours, ca=authority.path))
     with Upstream(tls=context) as upstream:
         assert await failure(wary.request("GET", upstream.url)) == "unreachable"

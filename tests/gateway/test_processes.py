@@ -39,6 +39,11 @@ def workers(gateway):
     return children(gateway.process.pid)
 
 
+def is_closed(gateway):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", gateway.port)) != 0
+
+
 @contextmanager
 def undisturbed_traffic(gateway):
     done = threading.Event()
@@ -84,10 +89,10 @@ def test_a_changed_policy_reaches_every_worker_and_a_broken_one_none(gateway):
 
 def test_sighup_reloads_every_worker(gateway):
     before = gateway.metric("nefgate_reloads_total", part="credentials", outcome="ok")
-    gateway.signal(signal.SIGHUP)
-    eventually(
-        lambda: gateway.metric("nefgate_reloads_total", part="credentials", outcome="ok") == before + 2
-    )
+    # A reload of `tls` that is still due could read the next test's certificate, which counts its failures.
+    with gateway.reloading("credentials", "tls"):
+        gateway.signal(signal.SIGHUP)
+    assert gateway.metric("nefgate_reloads_total", part="credentials", outcome="ok") == before + 2
 
 
 def test_a_new_certificate_is_served_without_dropping_a_request(gateway):
@@ -115,12 +120,7 @@ def test_a_dead_worker_is_replaced(gateway):
 def test_no_worker_outlives_a_killed_supervisor(tmp_path):
     with Gateway(tmp_path, workers=2) as gateway:
         gateway.process.kill()
-
-        def closed():
-            with socket.socket() as probe:
-                return probe.connect_ex(("127.0.0.1", gateway.port)) != 0
-
-        eventually(closed)
+        eventually(lambda: is_closed(gateway))
 
 
 def test_a_symlink_swap_as_kubernetes_makes_it_reloads(tmp_path):
@@ -140,16 +140,21 @@ def test_a_symlink_swap_as_kubernetes_makes_it_reloads(tmp_path):
 
 @pytest.mark.parametrize("count", [1, 2])
 def test_sigterm_answers_every_accepted_request_and_then_exits(tmp_path, count):
+    # With several workers, the admin port answers only until the drain delay is over.
     with (
-        Gateway(tmp_path, workers=count, listen={"drain_delay": 1}) as gateway,
+        Gateway(tmp_path, workers=count, listen={"drain_delay": 3}, backend={"timeout": 30}) as gateway,
         ThreadPoolExecutor(6) as pool,
     ):
-        gateway.upstream.answer = Answer(201, {}, {"Location": "subscriptions/1"}, delay=4)
+        # Its delay outlasts the second for which a stopping listener lingers in any case.
+        late, release = Answer(201, {}, {"Location": "subscriptions/1"}, delay=1.5), threading.Event()
+        gateway.upstream.answer = lambda seen: release.wait(60) and late
         clients = [gateway.client(http2=number % 2 == 0) for number in range(6)]
         calls = [pool.submit(client.post, SUBSCRIPTIONS, json=influence()) for client in clients]
         eventually(lambda: len(gateway.upstream.requests) == 6)
         gateway.signal(signal.SIGTERM)
         eventually(lambda: gateway.admin("/readyz").status_code == 503)
+        eventually(lambda: is_closed(gateway))
+        release.set()
         assert [call.result().status_code for call in calls] == [201] * 6
         assert gateway.process.wait(60) == 0
         assert len(gateway.request_log()) == 6

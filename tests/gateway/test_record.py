@@ -1,6 +1,6 @@
 """The metrics and the log line of a request."""
 
-from tests.harness import GPSI, SUPI, TI, eventually, influence
+from tests.harness import GPSI, SUPI, TI, Answer, eventually, influence
 
 SUBSCRIPTIONS = f"/{TI}/v1/video-co/subscriptions"
 
@@ -23,6 +23,8 @@ def test_no_caller_can_grow_the_set_of_labels(gateway):
         gateway.client().get(f"/{word}")
         return {(sample.name, *sorted(sample.labels.items())) for sample in gateway.samples()}
 
+    # The first count of frozen resources adds a series, a second after the start.
+    eventually(lambda: any(sample.name == "nefgate_resources_frozen" for sample in gateway.samples()))
     first = probe("first")
     assert probe("second") == first
 
@@ -43,5 +45,8 @@ def test_each_request_has_one_log_line_with_its_id_and_no_secret(gateway):
     assert {"af": "video-co", "invoker": "INV42", "api": TI, "status": 200}.items() <= allowed.items()
     assert allowed["duration_ms"] >= allowed["backend_ms"] > 0
     assert {"af": None, "status": 401, "backend_ms": None}.items() <= refused.items()
+    gateway.upstream.answer = Answer(401)
+    gateway.client().get(SUBSCRIPTIONS)
+    gateway.logged("answered 401")  # and so is every earlier event
     for secret in (token.rpartition(".")[2], GPSI[7:], SUPI[5:]):
         assert secret not in gateway.stdout + gateway.stderr

@@ -195,11 +195,17 @@ def test_the_af_and_the_operator_both_learn_the_cause(gateway, answer, cause, de
     assert SUPI not in gateway.stderr
 
 
+def callback_url(gateway):
+    """The create may not be the last request: a second after a termination, its resource is read."""
+    (created,) = [seen for seen in gateway.upstream.requests if seen.method == "POST"]
+    return created.json["notificationDestination"]
+
+
 @pytest.mark.parametrize("added", ["/notify", "/terminate", "/", "/v1/events/notify"])
 def test_a_callback_with_a_path_added_reaches_its_subscription(gateway, added):
     with Upstream(Answer(204)) as af:
         create(gateway, notificationDestination=f"{af.url}/events")
-        url = gateway.upstream.last.json["notificationDestination"]
+        url = callback_url(gateway)
         assert gateway.client(None).post(url + added, json={"afTransId": "1"}).status_code == 204
         assert (eventually(lambda: af.requests)[0].path, af.last.json) == ("/events", {"afTransId": "1"})
 
@@ -208,7 +214,7 @@ def test_a_termination_without_a_body_is_passed_on_and_a_retry_says_why(gateway)
     answers = iter([Answer(503)])
     with Upstream(lambda seen: next(answers, Answer(204))) as af:
         link = create(gateway, notificationDestination=af.url).headers["location"]
-        url = gateway.upstream.last.json["notificationDestination"]
+        url = callback_url(gateway)
         assert gateway.client(None).post(f"{url}/terminate").status_code == 204
         eventually(lambda: len(af.requests) == 2)
     assert af.last.json == {"transaction": link, "eventReports": [{"event": "SESSION_TERMINATION"}]}

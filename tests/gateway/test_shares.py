@@ -60,6 +60,7 @@ def test_one_address_may_fill_a_worker_until_another_needs_a_place(gateway, conn
     assert [status(each) for each in greedy].count(401) == PLACES // 2
     assert [status(each) for each in modest] == [401] * (PLACES // 2)
     assert gateway.metric("nefgate_connections_refused_total", cause="OVER_FAIR_SHARE") == PLACES // 2
+    gateway.stop()  # which completes the log
     assert "traceback" not in gateway.stderr
 
 

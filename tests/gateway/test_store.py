@@ -26,7 +26,7 @@ from tests.harness.old_sqlite import LATER
 
 @asynccontextmanager
 async def opened(state):
-    store = Store(StateSettings.model_validate(state))
+    store = Store(StateSettings.model_validate({**state, "timeout": 30}))
     try:
         await store.open()
         yield store

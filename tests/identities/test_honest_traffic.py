@@ -25,7 +25,9 @@ both_afs = pytest.mark.parametrize("name", ["plain", "blind"])
 @pytest.fixture(scope="module")
 def operator(tmp_path_factory):
     policy = {"afs": {"plain": af("plain", ues=UES), "blind": af("blind", ues=UES, pseudonyms=True)}}
-    with Gateway(tmp_path_factory.mktemp("honest"), policy=policy, subscribers=SUBSCRIBERS) as gateway:
+    # Under a random key, a pseudonym may end in "cam", which a test looks for.
+    options = {"policy": policy, "subscribers": SUBSCRIBERS, "pseudonyms": {"keys": ["k" * 32]}}
+    with Gateway(tmp_path_factory.mktemp("honest"), **options) as gateway:
         yield gateway
 
 

@@ -61,7 +61,7 @@ def chained(tmp_path_factory):
         identities = [
             {"type": "file", "subscribers": "subscribers.csv"},
             {"type": "serials:Serials", "domain": "video.example"},
-            {"type": "udm", "url": udm.url, "tokens_from": "core"},
+            {"type": "udm", "url": udm.url, "tokens_from": "core", "timeout": 20, "unknown_lifetime": 60},
         ]
         gateway = Gateway(tmp_path_factory.mktemp("resolvers"), identities=identities)
         core = {"type": "core", "nrf": {"url": nrf.url, "protocol": "http1", "tokens": True}}
@@ -116,13 +116,21 @@ def test_policy_comes_before_the_udm_and_an_identifier_stays_one_segment(gateway
 
 
 @pytest.mark.parametrize(
-    "answer", [Answer(500), Answer(json={}), Answer(json={"supi": "x"}), Answer(body=b"<"), Answer(raw=b"")]
+    ("answer", "reason"),
+    [
+        (Answer(500), "it answered 500"),
+        (Answer(json={}), "its answer has no valid supi"),
+        (Answer(json={"supi": "x"}), "its answer has no valid supi"),
+        (Answer(body=b"<"), "its answer is not JSON"),
+        (Answer(raw=b""), "the connection closed"),
+    ],
 )
-def test_a_failed_look_up_stops_the_request(gateway, udm, answer):
+def test_a_failed_look_up_stops_the_request(gateway, udm, answer, reason):
     udm.answer = answer
     reply = create(gateway, "msisdn-491750004")
     assert (reply.status_code, reply.json()["cause"]) == (503, "IDENTITY_LOOKUP_FAILED")
     assert not gateway.upstream.requests
+    gateway.logged("a look-up in the UDM failed", reason)
     assert "491750004" not in gateway.stderr
 
 

@@ -191,4 +191,5 @@ def test_a_capif_core_is_reached_through_the_proxy(tmp_path, proxy):
             edge.stop()
             proxy.reply = b"HTTP/1.1 403 No\r\n\r\n"
             edge.start(wait=False)
-            eventually(lambda: "token keys of the CAPIF core: cannot connect (the proxy" in edge.stderr)
+            words = "token keys of the CAPIF core: cannot connect (the proxy"
+            eventually(lambda: words in edge.stderr, timeout=90)  # as long as any other start may take

@@ -24,6 +24,10 @@ def stopped(tmp_path_factory):
         tmp_path_factory.mktemp("damage") / "node", capif=capif, aef_id=None, issuers=None
     ) as gateway:
         gateway.stop()
+        for name in (STORE, CORE):
+            # A connection that was in use at the stop may leave its write-ahead log, whose pages hide damage.
+            with closing(sqlite3.connect(gateway.directory / name)) as db:
+                db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         shutil.copytree(gateway.directory, gateway.directory.with_name("sound"))
         yield gateway
 
@@ -100,7 +104,10 @@ def test_deleted_counters_and_core_keys_are_announced(gateway):
     assert "counters: is missing, so every quota" in gateway.run("check").stderr
     gateway.start(wait=False)
     try:
-        eventually(lambda: "core.key is missing" in gateway.stderr and "ca.key is missing" in gateway.stderr)
+        # As long as any other start may take.
+        eventually(
+            lambda: all(f"{name}.key is missing" in gateway.stderr for name in ("core", "ca")), timeout=90
+        )
     finally:
         gateway.kill()
 

@@ -75,9 +75,14 @@ def test_every_create_works_under_transaction_pooling(tmp_path, postgres_server,
         Gateway(tmp_path, state={"url": through(postgres), "timeout": 30}) as gateway,
         ThreadPoolExecutor(6) as threads,
     ):
-        client, path = gateway.client(), f"/{TI}/v1/video-co/subscriptions"
-        answers = threads.map(lambda _: client.post(path, json=influence()).status_code, range(60))
-        assert list(answers) == [201] * 60
+
+        def create_ten(client):
+            path = f"/{TI}/v1/video-co/subscriptions"
+            return [client.post(path, json=influence()).status_code for _ in range(10)]
+
+        # A client for each thread: httpx may close a connection that another thread has just begun to use.
+        clients = [gateway.client() for _ in range(6)]
+        assert list(threads.map(create_ten, clients)) == [[201] * 10] * 6
         assert gateway.metric("nefgate_store_errors_total") == 0
 
 
