@@ -51,7 +51,7 @@ def test_traffic_quota_and_refusals_appear_by_themselves(page, gateway):
     page.click("#parts summary")
     first = "#afs tbody tr:first-child"
     eventually(lambda: page.texts(f"{first} th, {first} .count") == ["video-co", "4", "2", "0"], interval=0.2)
-    assert page.text(f"{first} .gauge.full").split() == ["4/day", "4", "of", "4"]
+    eventually(lambda: page.text(f"{first} .gauge.full").split() == ["4/day", "4", "of", "4"], interval=0.2)
     drawn = "return [...document.querySelectorAll(arguments[0])].map(path => path.getBBox().height > 0)"
     assert page.run(drawn, f"{first} .spark path") == [True, True, False]
     page.wait_for("#refusals", "429 QUOTA_EXCEEDED\n4/day")

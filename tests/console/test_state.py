@@ -53,13 +53,15 @@ def test_figures_cover_every_worker_and_outlive_them(gateway):
     answers = [client.get(subscriptions("metered"), headers=fresh) for _ in range(48)]
     assert [answer.status_code for answer in answers] == [200] * 28 + [429] * 20
 
+    over_quota = "metered 429 QUOTA_EXCEEDED"  # the status alone may be part of another refusal's request id
+
     def exact():
         for _ in range(6):
-            seen = state(gateway, afs="metered", refusals="metered 429")
+            seen = state(gateway, afs="metered", refusals=over_quota)
             (row,) = seen["afs"]["rows"]
             assert row["traffic"]["totals"] == [29, 20, 1]
             assert [sum(column) for column in zip(*row["traffic"]["series"], strict=True)] == [29, 20, 1]
-            assert [(each["kind"], each["used"], each["amount"]) for each in row["limits"]] == [
+            assert [(each["kind"], each["used"], each["amount"]) for each in row["limits"] or ()] == [
                 ("quota", 30, 30),
                 ("subscriptions", 1, 4),
             ]
@@ -69,7 +71,7 @@ def test_figures_cover_every_worker_and_outlive_them(gateway):
         return True
 
     eventually(exact, interval=0.3)
-    assert refusal(gateway, "metered 429")["request_id"] == answers[-1].headers["x-request-id"]
+    assert refusal(gateway, over_quota)["request_id"] == answers[-1].headers["x-request-id"]
     assert part(gateway, "Workers", "ok")["summary"] == "2 of 2 reporting"
 
     started = gateway.metric("nefgate_worker_start_timestamp_seconds")
@@ -77,7 +79,7 @@ def test_figures_cover_every_worker_and_outlive_them(gateway):
         os.kill(worker, signal.SIGKILL)
     gateway.wait_until_ready()
     assert gateway.metric("nefgate_worker_start_timestamp_seconds") > started
-    exact()
+    eventually(exact, interval=0.3)  # the page leaves out limits that take long to read
 
 
 def test_a_refusal_names_its_rule_and_no_subscriber(gateway):
@@ -91,7 +93,7 @@ def test_a_refusal_names_its_rule_and_no_subscriber(gateway):
     assert refusal(gateway, "UE_NOT_ALLOWED")["rule"] == "afs.video-co.ues"
     assert refusal(gateway, "UE_NOT_FOUND")["rule"].startswith("afs.video-co.deny")
     assert refusal(gateway, "API_NOT_FOUND")["invoker"] == "INV42"
-    assert refusal(gateway, "video-co 400")["operation"] == "subscriptions.create"
+    assert refusal(gateway, "video-co 400 INTERNAL_IDENTIFIER")["operation"] == "subscriptions.create"
     assert refusal(gateway, "AF_ID_MISMATCH")["template"] == subscriptions("{afId}")
     everything = json.dumps(state(gateway))
     assert not [text for text in ("imsi-", "msisdn-", "0101000000", "1700000") if text in everything]
@@ -100,7 +102,10 @@ def test_a_refusal_names_its_rule_and_no_subscriber(gateway):
 def test_an_af_under_the_default_profile_is_found_by_its_id(gateway):
     away_from_midnight()
     assert gateway.client("newcomer").get(subscriptions("newcomer")).status_code == 200
-    (row,) = state(gateway, afs="newcomer")["afs"]["rows"]
+    # The page leaves out limits that take long to read, and finds this AF only by them.
+    (row,) = eventually(
+        lambda: [row for row in state(gateway, afs="newcomer")["afs"]["rows"] if row["limits"]]
+    )
     assert (row["kind"], row["traffic"], row["limits"][0]["used"]) == ("unlisted", None, 1)
     assert state(gateway, afs="nobody")["afs"]["rows"] == []
     assert state(gateway, afs="inv3")["afs"]["rows"][0]["standing"] == "suspended"
@@ -116,8 +121,13 @@ def test_a_bad_view_is_named(gateway, query):
 def test_a_broken_file_shows_without_its_subscribers(gateway):
     gateway.write("subscribers.csv", SUBSCRIBERS + f"{SUPI}x,491700000009,\n")
     gateway.write("policy.yaml", {"afs": {"a": {"invokers": ["i"], "ues": [SUPI]}}})
-    eventually(lambda: "policy, identities" in part(gateway, "Reloads", "warning")["summary"])
-    facts = dict(part(gateway, "Reloads", "warning")["facts"])
+
+    def both_broken():
+        """A second look might show the other worker, which has read only one of the files."""
+        found = part(gateway, "Reloads", "warning")
+        return "policy, identities" in found["summary"] and found
+
+    facts = dict(eventually(both_broken)["facts"])
     assert "policy.yaml:" in facts["policy"]
     assert SUPI[5:] not in json.dumps(facts)
     gateway.write("subscribers.csv", SUBSCRIBERS)

@@ -24,6 +24,10 @@ class Prometheus:
         found = self.get("query", query=expression)["result"]
         return [(each["metric"], float(each["value"][1])) for each in found if each["value"][1] != "NaN"]
 
+    def latest(self, selector):
+        """A plain query finds nothing of a node while its last scrape has timed out."""
+        return self.query(f"last_over_time({selector}[5m])")
+
     def alerts(self):
         """The names of those that are pending or firing."""
         return {alert["labels"]["alertname"] for alert in self.get("alerts")["alerts"]}

@@ -73,6 +73,9 @@ class Stack:
                 command = [tool("haproxy"), "-db", "-f", self.directory / "balancer/haproxy.cfg"]
             with open(self.directory / f"{service}.log", "w") as log:
                 self.processes[service] = subprocess.Popen(command, env=env, stdout=log, stderr=log)
+        self.wait_until_ready(*services)
+
+    def wait_until_ready(self, *services):
         for service in services:
             eventually(lambda service=service: self._ready(service), timeout=90)
 

@@ -36,7 +36,9 @@ def test_a_running_node_is_restored_whole_in_a_fresh_place(tmp_path):
             subscription = network.subscribe_and_move(invoker)
             published = invoker.discover()
             revoked = Invoker.onboard(tmp_path / "revoked", f"https://localhost:{core_port}", **login)
-            shell(sections("sh")["Backup"], gateway.directory)
+            # tar fails on a file that grows meanwhile, and the guide excludes logs by other names.
+            logs = "--exclude=./stdout --exclude=./stderr"
+            shell(sections("sh")["Backup"], gateway.directory, TAR_OPTIONS=logs)
             assert gateway.run("capif", "invokers", "revoke", revoked.id).returncode == 0
             gateway.kill()
             shutil.rmtree(gateway.directory)

@@ -155,5 +155,6 @@ def test_postgresql_and_the_core_are_restored_whole_in_a_fresh_place(stack, post
     with_tools(sections("sh")["Restore of PostgreSQL"] + "nefgate restore core.zip")
     stack.start("capif", "gateway-2")
     eventually(lambda: all(ask(stack, ALLOWED).status_code == 200 for _ in range(2)))
+    stack.wait_until_ready("balancer")  # it checks the gateways separately for the network's callbacks
     assert stack.invoker.discover() == published, "the gateway registered or published anew"
     stack.network.assert_whole(stack.invoker, subscription, waiting)

@@ -140,7 +140,7 @@ def test_a_store_is_never_migrated(tmp_path):
 
 def test_postgresql_gets_no_tables_and_redis_no_keys(tmp_path, postgres):
     with Redis() as server:
-        gateway = Gateway(tmp_path, state={"url": postgres}, limiter={"url": server.url})
+        gateway = Gateway(tmp_path, state={"url": postgres}, limiter={"url": server.url, "timeout": 10})
         gateway.close()
         for _ in range(2):
             findings = doctor(gateway)

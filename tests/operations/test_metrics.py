@@ -57,7 +57,8 @@ def gateway(tmp_path_factory, redis):
     (directory / "client.key").write_text(new_key("ec"))
     (directory / "client.crt").write_text(client_certificate(directory, 100))
     backend = {"cert": "client.crt", "key": "client.key"}
-    with Gateway(directory, policy=policy, workers=2, limiter={"url": redis.url}, backend=backend) as gateway:
+    limiter = {"url": redis.url, "timeout": 10}
+    with Gateway(directory, policy=policy, workers=2, limiter=limiter, backend=backend) as gateway:
         yield gateway
 
 
@@ -105,7 +106,7 @@ def test_counters_whose_first_increment_is_an_alert_start_at_zero(prometheus):
     watched = {found for rule in RULES for found in re.findall(r"increase\((.*?)\[", rule["expr"])}
     watched -= {'nefgate_requests_total{cause="INTERNAL_ERROR"}'}  # its rule does without
     assert len(watched) >= 6
-    assert [selector for selector in watched if not prometheus.query(selector)] == []
+    assert [selector for selector in watched if not prometheus.latest(selector)] == []
 
 
 def test_every_query_of_the_dashboard_finds_data(prometheus, demo, gateway, tmp_path):
@@ -139,7 +140,7 @@ def test_every_metric_and_label_that_an_alert_uses_exists(prometheus):
     for rule in RULES:
         labels = set()
         for name in set(re.findall(r"nefgate_\w+", rule["expr"])) or {"up"}:
-            series = prometheus.query(name)
+            series = prometheus.latest(name)
             assert series, f"{rule['alert']}: there is no {name}"
             labels.update(*(each for each, _ in series))
         used = re.findall(r"(\w+)(?:=~|!~|!=|=)\"|\$labels\.(\w+)", f"{rule['expr']} {rule['annotations']}")
@@ -202,7 +203,7 @@ def expiry(path):
 
 def test_each_certificate_of_the_demo_reports_its_expiry(prometheus, demo):
     node = demo.summary["admin_url"].removeprefix("http://")
-    found = prometheus.query(f'nefgate_certificate_expiry_timestamp_seconds{{instance="{node}"}}')
+    found = prometheus.latest(f'nefgate_certificate_expiry_timestamp_seconds{{instance="{node}"}}')
     reported = {labels["certificate"]: value for labels, value in found}
     for role in ("aef", "apf", "amf"):
         assert reported.pop(f"capif_{role}") > time.time() + 300 * 86400

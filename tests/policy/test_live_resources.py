@@ -65,8 +65,9 @@ def test_frozen_resources_are_foreseen_listed_shown_and_ended(gateway, run, tmp_
     (foreseen,) = run("resources", "list", "--policy", proposed, "--json")
     assert (foreseen["state"], foreseen["why"]) == ("frozen", "RESOURCE_FROZEN: opt-out")
 
-    gateway.write("policy.yaml", DENYING)
-    eventually(lambda: gateway.client().get(first).status_code == 403)
+    with gateway.reloading("policy"):
+        gateway.write("policy.yaml", DENYING)
+    assert gateway.client().get(first).status_code == 403
     eventually(lambda: "1 frozen, which may still act" in gateway.admin("/console/state").text)
     refused = eventually(lambda: [line for line in run("audit", "search", "--json") if line.get("frozen")])[0]
     assert (refused["verdict"], refused["rule"], refused["resource"]) == ("deny", "opt-out", foreseen["id"])

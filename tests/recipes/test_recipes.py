@@ -50,12 +50,18 @@ def assert_reloaded(output):
 
 
 def held(site, member):
-    return [resource[member] for resource in site.nef.resources.values()]
+    return [resource[member] for resource in list(site.nef.resources.values())]
+
+
+def wait_until_none_is_listed(site, selection="--af video-co"):
+    """A resource is listed as `ending` for a moment after the NEF has deleted it."""
+    eventually(lambda: site.run(f"nefgate resources list {selection}") == NOTHING)
 
 
 def test_a_policy_is_tightened(site):
-    site.subscribe(dnn="internet")
+    request_id = site.create(dnn="internet").raise_for_status().headers["x-request-id"]
     kept = site.subscribe(dnn="edge")
+    eventually(lambda: request_id in (site.folder / "audit.jsonl").read_text())
     original = (site.folder / "policy.yaml").read_text()
     output = site.follow("A policy is tightened")
     assert "This would freeze 1 of 2 live resources" in output
@@ -111,7 +117,8 @@ def test_the_ca_is_replaced(site):
     token = site.af.token([TI])
     site.follow("The CA")
     assert (site.folder / "capif-core/ca.crt").read_text() != ca
-    assert with_token(site, token).status_code == 401
+    # The gateway starts with the token key that it had stored, if the new one takes long to fetch.
+    eventually(lambda: with_token(site, token).status_code == 401)
     site.admit(site.onboard())
     assert_whole(site, *resource)
     assert_reloaded(site.follow("To see that a rotation worked"))
@@ -144,7 +151,11 @@ def test_the_url_keys_are_rotated(site):
 def test_an_empty_store_replaces_the_generated_keys(site):
     _, callback = site.subscribe()
     secret = site.run("nefgate af secret").split()[-1]
-    site.follow("An empty store")
+    ((language, commands),) = blocks("An empty store")
+    end, rest = commands.split("\n", 1)
+    site.carry_out(language, end)
+    wait_until_none_is_listed(site)  # as the text above the commands says
+    site.carry_out(language, rest)
     assert not site.nef.resources
     assert notify(callback).status_code == 404
     site.wait_until_served(site.af)
@@ -159,6 +170,7 @@ def test_a_subscriber_withdraws_consent(site):
     for step in steps:
         site.carry_out(*step)
     eventually(lambda: UE not in held(site, "gpsi"))
+    wait_until_none_is_listed(site, f"--ue {UE}")
     output = site.carry_out(*look)
     assert output.startswith(NOTHING)
     assert "subscriptions.create 201" in output
@@ -170,6 +182,7 @@ def test_a_subscriber_withdraws_consent(site):
 def test_a_nef_with_its_own_prefix_and_login(site):
     site.run("nefgate resources end --af video-co --yes")
     eventually(lambda: not site.nef.resources)
+    wait_until_none_is_listed(site)
 
     def answer(seen):
         if seen.path == "/token":
@@ -200,8 +213,10 @@ def test_a_contract_ends(site):
     for step in steps:
         site.carry_out(*step)
     eventually(lambda: not site.nef.resources)
+    wait_until_none_is_listed(site)
     assert site.carry_out(*look) == NOTHING
-    assert (with_token(site, token).status_code, notify(callback).status_code) == (403, 404)
+    eventually(lambda: with_token(site, token).status_code == 403)
+    assert notify(callback).status_code == 404
     assert "video-co" not in site.run("nefgate capif credentials list")
 
 

@@ -27,7 +27,13 @@ def listed(site, af, count=None):
     return entries()
 
 
+def wait_until_delivered(site, count):
+    """The receiver records before it answers. Stopped in between, it would leave a retry to later tests."""
+    eventually(lambda: site.outcomes("delivered") >= count)
+
+
 def test_each_attempt_is_signed_with_the_afs_own_secret_under_one_id(site, af):
+    before = site.outcomes("delivered")
     af.answer = lambda seen: Answer(503 if len(af.requests) == 1 else 204)
     notify(site.subscribe(af.url)[1])
     second, first = arrived(af, 2), af.requests[0]
@@ -39,9 +45,11 @@ def test_each_attempt_is_signed_with_the_afs_own_secret_under_one_id(site, af):
     assert verifies(secret, second)
     assert first.headers["webhook-id"] == second.headers["webhook-id"]
     assert not verifies(site.client("INV43").get(SECRET).json()["secret"], first)
+    wait_until_delivered(site, before + 1)
 
 
 def test_an_old_secret_signs_until_its_overlap_ends(site, af):
+    before = site.outcomes("delivered")
     url = site.subscribe(af.url)[1]
     old = site.af.get(SECRET).json()["secret"]
     new = site.af.post(f"{SECRET}/rotate", headers={"idempotency-key": "k"}).json()
@@ -56,6 +64,7 @@ def test_an_old_secret_signs_until_its_overlap_ends(site, af):
     newest = site.af.post(f"{SECRET}/rotate?overlap=0").json()["secret"]
     notify(url)
     assert [verifies(each, arrived(af, 2)) for each in (old, new["secret"], newest)] == [False, False, True]
+    wait_until_delivered(site, before + 2)
 
 
 @pytest.mark.parametrize("query", ["overlap=-1", "overlap=604801", "overlap=", "overlay=0"])
@@ -66,6 +75,7 @@ def test_a_faulty_rotation_changes_nothing(site, query):
 
 
 def test_an_af_lists_what_it_refused_and_gets_it_again(site, af):
+    before = site.outcomes("delivered")
     af.answer = Answer(400)
     resource, url = site.subscribe(af.url)
     for number in range(3):
@@ -88,6 +98,7 @@ def test_an_af_lists_what_it_refused_and_gets_it_again(site, af):
     assert site.af.post(f"{UNDELIVERED}/resend").json() == {"queued": 2}
     arrived(af, 6)
     assert [seen.json["afTransId"] for seen in af.requests[3:]] == ["0", "1", "2"]
+    wait_until_delivered(site, before + 3)
     assert listed(site, af) == []
 
 

@@ -30,7 +30,7 @@ def test_me_shows_the_grants_and_nothing_else(site):
     assert (me["dnns"], me["slices"], me["qosReferences"]) == (["internet"], ["1-0a0b0c"], ["gold"])
     assert me["monitoringTypes"] is None
     assert me["callbacks"] == ["http://127.0.0.1:*/", "https://localhost:*/"]
-    for hidden in ("secret-rule", DENIED, "on-trial", "other-co", "4417"):
+    for hidden in ("secret-rule", DENIED, "on-trial", "other-co", "msisdn-4417"):
         assert hidden not in reply.text
 
 

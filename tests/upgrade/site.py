@@ -50,7 +50,7 @@ class Site:
             aef_id=None,
             issuers=None,
             identities={"type": "file", "subscribers": "subscribers.csv"},
-            notifications={"first_backoff": 0.05, "max_backoff": 0.2, "takeover_after": 1},
+            notifications={"first_backoff": 0.05, "max_backoff": 0.2},
             audit={"file": "audit.jsonl"},
             **config,
         )
