@@ -59,6 +59,7 @@ async def test_connections_that_stay_frozen_are_replaced(postgres):
             failures = await asyncio.gather(*(store.put("n", n) for n in range(4)), return_exceptions=True)
             assert [type(each) for each in failures] == [StoreError] * 4
             await works_again(lambda: store.put("n", "after"))
+            await works_again(store.check_writable)
             assert store.healthy
             assert await works_again(lambda: store.get("n")) == "after"
         finally:

@@ -174,6 +174,8 @@ def test_sqlite_with_no_room_refuses_writes_serves_reads_and_recovers(tmp_path):
             await store.put("large", "x" * 100_000)
         assert "disk is full" in full.value.reason
         assert (await store.get("kept"), await store.get("large"), store.healthy) == (1, None, False)
+        await store.delete("absent")  # as a sweep that finds nothing to do
+        assert not store.healthy
         pages = 100_000
         await store.probe()
         assert store.healthy

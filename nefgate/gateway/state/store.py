@@ -128,8 +128,14 @@ class Store:
 
     async def check_writable(self) -> None:
         """Call before doing something that must then be recorded. It costs nothing while all is well."""
+        if self.healthy:
+            return
+        # Only this ends an outage. On a full disk, reads and writes that change nothing still succeed.
+        await self.put("probe", time.time())
         if not self.healthy:
-            await self.put("probe", time.time())
+            self.healthy = True
+            log.info("the state store works again")
+            UP.set(1)
 
     def close(self) -> None:
         self._writers.close()
@@ -168,7 +174,7 @@ class Store:
 
     async def _submit(self, threads: Threads, work: Work, item: Any) -> Any:
         try:
-            result = await threads.submit(work, item)
+            return await threads.submit(work, item)
         except UnansweredError as error:
             raise self._failed(str(error)) from None
         except exc.TimeoutError:
@@ -179,11 +185,6 @@ class Store:
             if of_statement and getattr(cause, "sqlstate", None) not in _SETUP_FAULTS:
                 raise
             raise self._failed(str(cause).partition("\n")[0]) from None
-        if not self.healthy and threads is self._writers:  # a full disk can still be read
-            self.healthy = True
-            log.info("the state store works again")
-            UP.set(1)
-        return result
 
     def _failed(self, reason: str) -> StoreError:
         ERRORS.inc()
