@@ -22,6 +22,7 @@ from nefgate.gateway.aef.inquiry import Inquiry
 from nefgate.gateway.aef.invocation_log import InvocationLog
 from nefgate.gateway.aef.link import CcfLink
 from nefgate.gateway.aef.lookups import Lookups
+from nefgate.gateway.aef.pauses import Pauses
 from nefgate.gateway.aef.replaced import ReplacedCertificates
 from nefgate.gateway.aef.settings import CapifSettings
 from nefgate.gateway.aef.shared_state import SharedState
@@ -167,6 +168,19 @@ def test_a_new_certificate_is_reported_also_by_a_worker_that_had_not_heard_of_it
     monkeypatch.setattr("nefgate.capif.provider.exposure.report_certificate_use", report)
     asyncio.run(run())
     assert reported == [("INV1", "new")]
+
+
+@pytest.mark.parametrize(("failures", "caught_up"), [(1, True), (2, False)])
+def test_catching_up_after_a_pause_outlasts_one_refused_read(failures, caught_up):
+    reads = []
+
+    async def sync():
+        reads.append(len(reads) >= failures)
+        if not reads[-1]:
+            raise StoreError("too many uses are waiting")
+
+    asyncio.run(Pauses(SimpleNamespace(sync=sync), Background()).catch_up())
+    assert reads == [False, caught_up]
 
 
 def test_logs_wait_out_an_outage_in_a_bounded_queue(tmp_path):

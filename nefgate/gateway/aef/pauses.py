@@ -9,6 +9,7 @@ from nefgate.gateway.aef.shared_state import SharedState
 from nefgate.gateway.state.store import StoreError
 
 PAUSE_SECONDS = 1.0
+RETRY_SECONDS = 0.25
 
 
 class Pauses:
@@ -37,6 +38,11 @@ class Pauses:
         await asyncio.shield(self._catching_up)
 
     async def _sync(self) -> None:
-        with suppress(StoreError):  # without the store, the last good state serves
+        try:
             await self._shared.sync()
+        except StoreError:
+            # Reads that the pause made late make the store seem stalled, until their threads have ended.
+            await asyncio.sleep(RETRY_SECONDS)
+            with suppress(StoreError):  # without the store, the last good state serves
+                await self._shared.sync()
         self._awake = time.time()
