@@ -4,10 +4,11 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.harness import old_sqlite
+from tests.harness import old_sqlite, shared_clients
 from tests.harness.postgres import Postgres
 
 old_sqlite.install()
+shared_clients.install()
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

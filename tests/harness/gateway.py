@@ -273,8 +273,9 @@ class Gateway:
         token = token or (invoker and self.token(invoker))
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         options = {"timeout": 30, "verify": self.tls(cert), "trust_env": False, **options}
-        self._clients.append(httpx.Client(base_url=self.url, headers=headers, **options))
-        return self._clients[-1]
+        client = httpx.Client(base_url=self.url, headers=headers, **options)
+        self._clients.append(client)
+        return client
 
     def admin(self, path):
         return self._admin.get(path)

@@ -66,7 +66,8 @@ class Postgres:
 
     def signal_all(self, number):
         """Signal the server and each of its processes, as SIGSTOP and SIGCONT need."""
-        for pid in [self.process.pid, *children(self.process.pid)]:
+        self.process.send_signal(number)  # first, so that it forks no more
+        for pid in children(self.process.pid):
             with suppress(ProcessLookupError):
                 os.kill(pid, number)
 

@@ -1,5 +1,6 @@
 """Finding a process's children without procps."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,9 +10,9 @@ from tests.harness.needs import need
 def children(parent):
     need(Path("/proc/self/stat").exists(), "needs Linux's /proc")
     found = []
-    for path in Path("/proc").glob("[0-9]*/stat"):
+    for pid in filter(str.isdecimal, os.listdir("/proc")):
         with suppress(OSError):  # it has just ended
             # The name comes first, in brackets, and may hold anything.
-            if int(path.read_bytes().rpartition(b")")[2].split()[1]) == parent:
-                found.append(int(path.parent.name))
+            if int(Path("/proc", pid, "stat").read_bytes().rpartition(b")")[2].split()[1]) == parent:
+                found.append(int(pid))
     return found

@@ -1,0 +1,12 @@
+"""Makes it safe for a test's threads to share an httpx client."""
+
+from httpcore import HTTP11Connection
+
+
+def install():
+    """httpcore takes an idle connection with bytes to read for a closed one, and closes it.
+
+    Between its two checks another thread may have sent a request on it, and the bytes are then the reply.
+    """
+    has_expired = HTTP11Connection.has_expired
+    HTTP11Connection.has_expired = lambda connection: has_expired(connection) and connection.is_idle()
