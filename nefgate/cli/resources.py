@@ -18,9 +18,16 @@ from nefgate.cli.common import DEFAULT_CONFIG, ConfigOption, fail, moment
 from nefgate.cli.offline import names_of, opened, read_ue
 from nefgate.cli.table import JsonOption, RowPrinter
 from nefgate.common.problems import Problem
-from nefgate.gateway.resources.model import Resource, State
+from nefgate.gateway.resources.model import ACTIVE, Resource, State
 from nefgate.gateway.resources.register import column
-from nefgate.gateway.resources.survey import FROZEN, UNDECIDED, Finding, Subscriber, Survey
+from nefgate.gateway.resources.survey import (
+    FROZEN,
+    UNDECIDED,
+    Finding,
+    Subscriber,
+    Survey,
+    reaches_unnamed_ues,
+)
 from nefgate.gateway.runtime import Gateway
 from nefgate.policies.load import load_policy, unknown_api
 from nefgate.policies.model import Policy
@@ -56,12 +63,14 @@ class _Selection:
     adopt: bool
     unanswered: int = 0
     """How many resources or lists could not be read or judged, and so may be missing."""
+    for_many: int = 0
+    """How many that `ue` left out are for a group or for any UE."""
 
     def __post_init__(self) -> None:
         if "" in (self.af, self.api, self.ue):
             fail("--af, --api and --ue cannot be empty", 2)  # an unset variable must not select everything
 
-    async def find(self, gateway: Gateway) -> AsyncIterator[Finding]:
+    async def find(self, gateway: Gateway, *, also_gone: bool = False) -> AsyncIterator[Finding]:
         apis = gateway.catalogue.apis
         if self.api and self.api not in apis:
             fail(unknown_api(self.api, apis) or "--api takes one API's name, not a pattern", 2)
@@ -70,15 +79,17 @@ class _Selection:
             await self._adopt(gateway)
         subscriber = Subscriber(await names_of(gateway, read_ue(self.ue))) if self.ue else None
         survey = Survey(gateway.store, gateway.resources)
-        async for resource in survey.entries(self.af, self.api):
+        async for resource in survey.entries(self.af, self.api, also_gone=also_gone):
+            is_live = resource.state is State.LIVE
             if subscriber and not subscriber.is_in(resource):
-                self.unanswered += resource.facts is None and resource.state is State.LIVE
+                self.unanswered += is_live and resource.facts is None
+                self.for_many += is_live and reaches_unnamed_ues(resource)
                 continue
             finding = await survey.judge(policy, resource)
             if finding.state == FROZEN or not (self.forbidden or self.policy):
                 yield finding
             else:
-                self.unanswered += finding.state == UNDECIDED
+                self.unanswered += is_live and finding.state == UNDECIDED
 
     async def _adopt(self, gateway: Gateway) -> None:
         note_change()
@@ -87,7 +98,10 @@ class _Selection:
                 if self.api in (None, api.name) and not await gateway.resources.discover(af, api):
                     self.unanswered += 1
 
-    def fail_if_incomplete(self) -> None:
+    def report_what_is_missing(self) -> None:
+        if self.for_many:
+            left_out = f"{_resources(self.for_many)} for a group or for any UE"
+            typer.echo(f"Not selected: {left_out}, which may include this one.", err=True)
         if self.unanswered:
             fail(f"some may be missing: {self.unanswered} resources or lists could not be read or judged")
 
@@ -113,7 +127,7 @@ def list_resources(
                     rows.add(_row(finding))
 
     asyncio.run(work())
-    selection.fail_if_incomplete()
+    selection.report_what_is_missing()
 
 
 @app.command()
@@ -150,15 +164,16 @@ def end(
     # Exactly those that were shown are ended, however many they are.
     with TemporaryFile("w+") as ids:
         asyncio.run(work(ids))
-    selection.fail_if_incomplete()
+    selection.report_what_is_missing()
 
 
 async def _choose(gateway: Gateway, selection: _Selection, ids: IO[str], as_json: bool) -> tuple[int, int]:
     """Shows them and writes their ids. Returns how many they are, and how many no backend can delete."""
     count = undeletable = 0
     with RowPrinter(as_json, "No resource matches.") as rows:
-        async for finding in selection.find(gateway):
-            if finding.resource.state is State.LIVE:
+        # A backend may deny a resource for a moment, as while it restarts, and then act on it again.
+        async for finding in selection.find(gateway, also_gone=True):
+            if finding.resource.state in ACTIVE:
                 rows.add(_row(finding))
                 ids.write(f"{finding.resource.id}\n")
                 count += 1

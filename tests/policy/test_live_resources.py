@@ -87,6 +87,31 @@ def test_frozen_resources_are_foreseen_listed_shown_and_ended(gateway, run, tmp_
     assert [line["outcome"] for line in commands] == ["aborted", "done"]  # the two mistakes changed nothing
 
 
+def test_a_resource_that_its_backend_once_denied_is_ended_too(gateway, run):
+    link, other = create(gateway), create(gateway, gpsi=OTHER)
+    gateway.upstream.answer = Answer(404)  # as while it restarts
+    assert [gateway.client().get(each).status_code for each in (link, other)] == [404, 404]
+    gateway.upstream.answer = None
+    assert run("resources", "list", "--json") == []
+    assert run("resources", "end", "--forbidden", "--yes", "--json") == []
+    (ended,) = run("resources", "end", "--ue", SUPI, "--yes", "--json")
+    assert (ended["ues"], ended["state"]) == ([GPSI], "gone")
+    assert eventually(lambda: deletions(gateway)) == [link.removeprefix(gateway.url)]
+    assert gateway.client().get(other).status_code == 200
+
+
+def test_selecting_by_ue_counts_what_may_reach_it_without_naming_it(tmp_path, run):
+    with Gateway(tmp_path, policy={"afs": {"video-co": TERMS | {"any_ue": True}}}) as gateway:
+        create(gateway), create(gateway, gpsi=OTHER)
+        assert "Not selected" not in run("resources", "list", "--ue", GPSI)
+        create(gateway, gpsi=None, externalGroupId="fleet@video.example")
+        create(gateway, gpsi=None, anyUeInd=True)
+        assert [row["ues"] for row in run("resources", "list", "--ue", GPSI, "--json")] == [[GPSI]]
+        said = run("resources", "end", "--ue", GPSI, "--yes")
+    assert "Ended 1 resource." in said
+    assert "Not selected: 2 resources for a group or for any UE" in said
+
+
 def test_adopting_and_ending_need_no_running_gateway(gateway, run):
     path = f"{URL}/old"
     gateway.stop()

@@ -17,6 +17,8 @@ from nefgate.gateway.state.store import Store
 from nefgate.policies.matching.addresses import span
 from nefgate.policies.matching.ues import Ues
 from nefgate.policies.model import Policy
+from nefgate.policies.request import Content, Kind
+from nefgate.policies.subject import Subject
 
 LIVE, FROZEN, UNDECIDED = "live", "frozen", "undecided"
 
@@ -44,6 +46,15 @@ class Subscriber:
         )
 
 
+def reaches_unnamed_ues(resource: Resource) -> bool:
+    """Whether it is for a group or for any UE. Only the network knows whom that includes."""
+    for facts in filter(None, (resource.facts, *resource.pending)):
+        subject = Subject(Content(facts.named, facts.expected), {})
+        if subject.any_ue or any(target.kind is Kind.GROUP for target in subject.targets):
+            return True
+    return False
+
+
 def _as_network(name: str) -> str:
     return name if "/" in name else f"{name}/{128 if ':' in name else 32}"
 
@@ -53,9 +64,12 @@ class Survey:
         self._store = store
         self._resources = resources
 
-    async def entries(self, af: str | None = None, api: str | None = None) -> AsyncIterator[Resource]:
+    async def entries(
+        self, af: str | None = None, api: str | None = None, *, also_gone: bool = False
+    ) -> AsyncIterator[Resource]:
         """Those that are live or not yet deleted, a page at a time."""
-        conditions = [column.state.in_((State.LIVE, State.ENDING, State.CONTESTED))]
+        states = [State.LIVE, State.ENDING, State.CONTESTED, *([State.GONE] if also_gone else [])]
+        conditions = [column.state.in_(states)]
         chosen = [*conditions, *([column.af == af] if af else []), *([column.api == api] if api else [])]
         after = ""
         while page := await self._store.read(partial(_page, chosen, after)):
@@ -83,6 +97,8 @@ class Survey:
             return Finding(resource, FROZEN, why)
         except Problem as problem:
             return Finding(resource, UNDECIDED, problem.cause)
+        if resource.state is State.GONE:
+            return Finding(resource, resource.state.value, "its backend answered 404, perhaps by mistake")
         return Finding(resource, LIVE)
 
     async def stored_names(self, name: str) -> set[str]:
