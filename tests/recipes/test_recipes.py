@@ -151,11 +151,10 @@ def test_the_url_keys_are_rotated(site):
 def test_an_empty_store_replaces_the_generated_keys(site):
     _, callback = site.subscribe()
     secret = site.run("nefgate af secret").split()[-1]
-    ((language, commands),) = blocks("An empty store")
-    end, rest = commands.split("\n", 1)
-    site.carry_out(language, end)
-    wait_until_none_is_listed(site)  # as the text above the commands says
-    site.carry_out(language, rest)
+    end, replace_store = blocks("An empty store")
+    site.carry_out(*end)
+    wait_until_none_is_listed(site)
+    site.carry_out(*replace_store)
     assert not site.nef.resources
     assert notify(callback).status_code == 404
     site.wait_until_served(site.af)
