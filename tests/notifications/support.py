@@ -81,7 +81,8 @@ class Nef(Upstream):
             self.resources[answer.headers["Location"].removeprefix(self.url)] = answer.json
             return answer
         if seen.path not in self.resources:
-            inside = [body for path, body in self.resources.items() if path.startswith(seen.path + "/")]
+            held = list(self.resources.items())  # other threads may change it
+            inside = [body for path, body in held if path.startswith(seen.path + "/")]
             return Answer(200, inside) if inside else Answer(404, {"status": 404})
         if seen.method == "DELETE":
             del self.resources[seen.path]
