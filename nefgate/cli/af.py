@@ -39,7 +39,8 @@ class Security(StrEnum):
 def onboard(
     core: Annotated[str | None, typer.Option(help="The CAPIF core's URL, such as https://capifcore.")] = None,
     demo: Annotated[
-        Path | None, typer.Option(help="A running demo's folder, to take the core and credentials from.")
+        Path | None,
+        typer.Option(help="A running demo's folder, to take the CAPIF core and credentials from."),
     ] = None,
     username: Annotated[str | None, typer.Option(help="The credential that the operator issued.")] = None,
     password: Annotated[
@@ -50,13 +51,13 @@ def onboard(
     ] = None,
     ca: Annotated[
         Path | None,
-        typer.Option(help="CA certificates (PEM) of the core and the AEFs. Default: the system's."),
+        typer.Option(help="CA certificates (PEM) of the CAPIF core and the AEFs. Default: the system's."),
     ] = None,
     register: Annotated[
-        str | None, typer.Option(help="The URL of OpenCAPIF's register service. Default: the core's.")
+        str | None, typer.Option(help="The URL of OpenCAPIF's register service. Default: the CAPIF core's.")
     ] = None,
     name: Annotated[str, typer.Option(help="How the operator sees this invoker.")] = "nefgate af",
-    notification_url: Annotated[str | None, typer.Option(help="Where the core may notify it.")] = None,
+    notification_url: Annotated[str | None, typer.Option(help="Where the CAPIF core may notify it.")] = None,
     directory: Directory = DEFAULT_DIRECTORY,
     verbose: Verbose = False,
 ) -> None:
@@ -70,7 +71,7 @@ def onboard(
     options: dict[str, Any] = _demo_options(demo) if demo else {}
     options |= {key: value for key, value in given.items() if value is not None}
     if "core_url" not in options:
-        fail("give the core's URL with --core, or a demo's folder with --demo", 2)
+        fail("give the CAPIF core's URL with --core, or a demo's folder with --demo", 2)
     if username and password is None:
         if not sys.stdin.isatty():
             fail("give the password in NEFGATE_AF_PASSWORD", 2)
@@ -178,7 +179,9 @@ def call(
 def renew(
     certificate: Annotated[
         Path | None,
-        typer.Option(help="After a lost answer: the new certificate (PEM), from the core's administrator."),
+        typer.Option(
+            help="After a lost answer: the new certificate (PEM), from the CAPIF core's administrator."
+        ),
     ] = None,
     directory: Directory = DEFAULT_DIRECTORY,
     core: MovedCcf = None,
@@ -220,7 +223,7 @@ def offboard(
         except InvokerError as error:
             if error.status not in (400, 401, 404):
                 raise
-            fail(f"{error}\nIf the core no longer knows this invoker, just delete {directory}.")
+            fail(f"{error}\nIf the CAPIF core no longer knows this invoker, just delete {directory}.")
     typer.echo(f"Offboarded {invoker.id}.", err=True)
 
 

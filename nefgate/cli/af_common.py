@@ -23,7 +23,7 @@ Directory = Annotated[
     typer.Option("--dir", envvar="NEFGATE_AF_DIR", help="The folder with this invoker's key and tokens."),
 ]
 MovedCcf = Annotated[
-    str | None, typer.Option("--core", help="The core's URL, if it has moved since onboarding.")
+    str | None, typer.Option("--core", help="The CAPIF core's URL, if it has moved since onboarding.")
 ]
 Aef = Annotated[str | None, typer.Option(help="The AEF's id, where several serve one API.")]
 Verbose = Annotated[

@@ -23,9 +23,9 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Register with the CAPIF core, see its state, and run the embedded one.")
 
 _STATES = {
-    "ok": "registered, and the core answers",
-    "impaired": "the core answers, but what is marked below does not work",
-    "degraded": "the core is failing; known invokers are served from the last good state",
+    "ok": "registered, and the CAPIF core answers",
+    "impaired": "the CAPIF core answers, but what is marked below does not work",
+    "degraded": "the CAPIF core is failing; known invokers are served from the last good state",
     "stale": "the last good state is older than max_stale; every caller is refused",
     "unregistered": "run `nefgate capif register`, or start the gateway",
 }
@@ -99,7 +99,7 @@ def withdraw(
             typer.echo(f"{done} the registration of the AEF {aef_id}." if aef_id else "Not registered.")
             if aef_id and forget:
                 typer.echo(
-                    "If the core still has this provider, its APIs stay listed until the core's "
+                    "If the CAPIF core still has this provider, its APIs stay listed until the CAPIF core's "
                     "administrator deletes it."
                 )
 

@@ -60,7 +60,7 @@ def issue_credential(
             fail(f"{username} is a credential for {held}s; give --role {held}, or remove it first")
         password = credentials.issue(db, username, role.value)
         ca = Authority.open(settings.directory).path
-    typer.echo(f"Hand over: the core's URL {settings.public_url}, its CA {ca},", err=True)
+    typer.echo(f"Hand over: the CAPIF core's URL {settings.public_url}, its CA {ca},", err=True)
     typer.echo(f"the user name {username}, and this password:", err=True)
     typer.echo(password)
 
@@ -213,7 +213,7 @@ def _transaction(settings: "CcfSettings", *, write: bool = True) -> Iterator["Co
     from nefgate.capif.certificates import CertificateError
 
     if not write and not settings.directory.exists():  # a mistyped folder would look like an empty core
-        fail(f"{settings.directory} does not exist: the core has not run with this file")
+        fail(f"{settings.directory} does not exist: the CAPIF core has not run with this file")
     try:
         with closing(Database(settings.directory)) as database, database.transaction(write=write) as db:
             yield db
@@ -222,7 +222,7 @@ def _transaction(settings: "CcfSettings", *, write: bool = True) -> Iterator["Co
     except (CcfError, Problem, CertificateError) as error:
         fail(error)
     except DBAPIError as error:
-        fail(f"the core's database in {settings.directory} failed: {error.orig}")
+        fail(f"the CAPIF core's database in {settings.directory} failed: {error.orig}")
 
 
 def _with_zone(text: str) -> str:

@@ -129,14 +129,12 @@ def test_after_a_reinstall_each_new_reason_is_logged_and_the_remedy_works(core, 
     with provider(tmp_path, core.section(ca=str(ca), poll_interval=1)) as gateway:
         invoker = onboard(core, gateway, tmp_path)
         core.stop()
-        eventually(lambda: "that the core is running" in gateway.stderr)
+        gateway.logged("that the CAPIF core is running")
         core.reinstall()
         core.start()
-        eventually(lambda: "set capif.ca to the core's CA, and if the core was reinstalled" in gateway.stderr)
+        gateway.logged("set capif.ca to the CAPIF core's CA, and if the CAPIF core was reinstalled")
         ca.write_text(core.ca.read_text())
-        eventually(
-            lambda: f"refused the certificate; if the core was reinstalled, run {AFRESH}" in gateway.stderr
-        )
+        gateway.logged(f"refused the certificate; if the CAPIF core was reinstalled, run {AFRESH}")
 
         invoker.folder.ca.write_text(core.ca.read_text())
         with pytest.raises(InvokerError, match="reinstalled: onboard again"):

@@ -72,10 +72,12 @@ class Application:
             answer = _problem(problem)
         except OperationalError as error:
             log.error("The CAPIF core's database failed: %s", error.orig)
-            answer = _problem(_unavailable("The core's database is busy or failing."))
+            answer = _problem(_unavailable("The CAPIF core's database is busy or failing."))
         except Exception:
             log.exception("The CAPIF core failed in %s", name)
-            answer = _problem(Problem(500, "INTERNAL_ERROR", "The core failed; its log has the reason."))
+            answer = _problem(
+                Problem(500, "INTERNAL_ERROR", "The CAPIF core failed; its log has the reason.")
+            )
         REQUESTS.labels(name, answer.status).inc()
         await _response(answer)(scope, receive, send)
 
@@ -86,7 +88,7 @@ class Application:
             return call
 
         if self._in_progress >= MAX_IN_PROGRESS:
-            raise _unavailable("The core is overloaded.")
+            raise _unavailable("The CAPIF core is overloaded.")
         self._in_progress += 1
         try:
             run, presented = self._database.run, incoming.fingerprint

@@ -51,7 +51,9 @@ def certificate(*roles: str, even_if_revoked: bool = False) -> Guard:
 
     def guard(call: Call) -> Caller:
         if not call.request.fingerprint:
-            detail = "Present the client certificate that the core issued at onboarding or registration."
+            detail = (
+                "Present the client certificate that the CAPIF core issued at onboarding or registration."
+            )
             raise Problem(401, "CERTIFICATE_REQUIRED", detail)
         if not (caller := parties.by_certificate(call.db, call.request.fingerprint)):
             detail = "This certificate has been replaced, or its holder is no longer enrolled."

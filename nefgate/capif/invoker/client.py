@@ -148,7 +148,7 @@ class Invoker:
         try:
             self.discover()  # the embedded core takes the old certificate until it has seen the new one
         except InvokerError as error:
-            advice = "The new certificate is saved, but the core may still take the old one"
+            advice = "The new certificate is saved, but the CAPIF core may still take the old one"
             raise InvokerError(f"{error}\n{advice}: run `nefgate af discover`.", error.status) from None
         return expires
 
@@ -305,7 +305,7 @@ def _chosen(record: Record, names: Sequence[str], aef_id: str | None) -> list[Di
     if missing := sorted(set(names) - {service.name for service in usable}):
         raise InvokerError(f"token: {missing[0]} is not among the discovered APIs that take a token")
     if not usable:
-        raise InvokerError("token: the core has no API that takes a token")
+        raise InvokerError("token: the CAPIF core has no API that takes a token")
     return [service for service in usable if not names or service.name in names]
 
 

@@ -84,7 +84,7 @@ def onboard(
 
 def text_member(answer: dict[str, Any], name: str, step: str) -> str:
     if not isinstance(value := answer.get(name), str) or not value or not value.isprintable():
-        raise InvokerError(f"{step}: the core's answer has no usable {name}")
+        raise InvokerError(f"{step}: the CAPIF core's answer has no usable {name}")
     return value
 
 

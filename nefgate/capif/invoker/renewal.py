@@ -15,7 +15,9 @@ _MERGE_PATCH = {"content-type": "application/merge-patch+json"}
 def renew(folder: Folder, ccf: Transport, url: str) -> None:
     """Call while the folder is locked. `url` is the invoker's onboarding at the CAPIF core."""
     if not folder.certificate.exists():
-        raise InvokerError("renew: the core gave this invoker no certificate, so there is none to replace")
+        raise InvokerError(
+            "renew: the CAPIF core gave this invoker no certificate, so there is none to replace"
+        )
     # The same request again, if there was one: the CAPIF core may have certified it.
     renewal = earlier = folder.read_renewal()
     if renewal is None:
@@ -30,7 +32,7 @@ def renew(folder: Folder, ccf: Transport, url: str) -> None:
         raise _failed(folder, error, repeat=earlier is not None) from None
     information = answer.get("onboardingInformation")
     certificate = information.get("apiInvokerCertificate") if isinstance(information, dict) else None
-    accept(folder, certificate if isinstance(certificate, str) else "", "the core's answer")
+    accept(folder, certificate if isinstance(certificate, str) else "", "the CAPIF core's answer")
 
 
 def accept(folder: Folder, certificate: str, source: str) -> None:
@@ -53,8 +55,9 @@ def _failed(folder: Folder, error: InvokerError, *, repeat: bool) -> InvokerErro
         return InvokerError(f"{error}\nNothing has changed.", error.status)
     if repeat and error.status in (401, 403):
         advice = (
-            "The core may have certified the new key in an earlier attempt, whose answer was lost. Ask its "
-            "administrator for this invoker's certificate, and run `nefgate af renew --certificate FILE`."
+            "The CAPIF core may have certified the new key in an earlier attempt, whose answer was lost. "
+            "Ask its administrator for this invoker's certificate, and run "
+            "`nefgate af renew --certificate FILE`."
         )
     else:
         advice = f"The new key is kept in {folder.renewal}. Run `nefgate af renew` again."

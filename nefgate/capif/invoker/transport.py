@@ -16,7 +16,7 @@ from nefgate.files.hosts import is_loopback
 Observer = Callable[[httpx.Response], None]
 
 TIMEOUT_SECONDS = 30
-_ONBOARD_AGAIN = "It has expired, or the core was reinstalled: onboard again, into a new --dir"
+_ONBOARD_AGAIN = "It has expired, or the CAPIF core was reinstalled: onboard again, into a new --dir"
 
 
 class Transport:
@@ -75,7 +75,9 @@ class Transport:
         if not response.is_success:
             status = response.status_code
             if tls_faults.page_refuses_certificate(status, response.content):
-                raise InvokerError(f"{step}: the core refused the certificate. {_ONBOARD_AGAIN}", status)
+                raise InvokerError(
+                    f"{step}: the CAPIF core refused the certificate. {_ONBOARD_AGAIN}", status
+                )
             raise InvokerError(f"{step}: refused with {status}: {_reason(response)}", status)
         document = _document(response)
         if document is None and response.content.strip():

@@ -143,7 +143,7 @@ class CcfClient:
     async def reach(self) -> None:
         """Any answer will do: it shows that the address, the host name and the CA are right."""
         try:
-            await self.call("reach the core", Credential("no credential", ""), "GET", "/")
+            await self.call("reach the CAPIF core", Credential("no credential", ""), "GET", "/")
         except CcfError as error:
             if error.status is None:
                 raise

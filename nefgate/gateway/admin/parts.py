@@ -95,8 +95,8 @@ def _capif(capif: CapifProvider | None) -> Part:
     status = capif.status()
     states: dict[str, tuple[Level, str]] = {
         "ok": ("ok", f"{_count(status['published_apis'], 'API')}, {_count(status['invokers'], 'invoker')}"),
-        "degraded": ("warning", "No answer from the core; serving what it last said"),
-        "stale": ("down", "The core has been silent too long; callers are refused"),
+        "degraded": ("warning", "No answer from the CAPIF core; serving what it last said"),
+        "stale": ("down", "The CAPIF core has been silent too long; callers are refused"),
         "unregistered": ("down", "Not registered; callers are refused"),
     }
     level, summary = states[status["state"]]

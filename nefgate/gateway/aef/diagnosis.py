@@ -91,7 +91,7 @@ class Diagnosis:
         if faults := [f"{how}: {_some(names)}" for how, names in differences.items() if names]:
             remedy = "run `nefgate capif register`, which publishes or says why it cannot"
             raise CcfError("; ".join(faults), remedy=remedy)
-        return f"the core lists what is served ({len(listing)})"
+        return f"the CAPIF core lists what is served ({len(listing)})"
 
     async def _admission(self) -> str:
         """Our AEF is no invoker, so a service that works answers that it knows nothing of it."""
@@ -134,7 +134,7 @@ class Diagnosis:
         if not self._settings.logging_api:
             return "off"
         if full := await full_logs.read(self._store, self._link.aef_id):
-            raise CcfError(f"the core's record is full for {_some(full)}", remedy=full_logs.REMEDY)
+            raise CcfError(f"the CAPIF core's record is full for {_some(full)}", remedy=full_logs.REMEDY)
         return "no invoker's record is known to be full"
 
 

@@ -46,5 +46,5 @@ def silence(root: str) -> tuple[str, str]:
     """The fault in words, and its remedy."""
     return (
         f"the CAPIF core's events do not arrive at {root}, so a revocation waits for the next poll",
-        "set internal.url to an address that the core can reach; OpenCAPIF trusts only public CAs there",
+        "set internal.url to an address that the CAPIF core reaches; OpenCAPIF trusts only public CAs there",
     )

@@ -5,7 +5,9 @@ import time
 from nefgate.gateway.state.store import Store
 
 KEY = "capif/full-logs"
-REMEDY = "ask the core's administrator to archive and delete that record, or set capif.logging_api: false"
+REMEDY = (
+    "ask the CAPIF core's administrator to archive and delete that record, or set capif.logging_api: false"
+)
 # A worker that still meets the refusal says so again each minute. One that has restarted cannot take it back.
 _SHOWN_SECONDS = 600
 _MAX_INVOKERS = 100

@@ -33,7 +33,7 @@ FULL_RETRY_SECONDS = 60
 SENT = Counter("nefgate_capif_logs_sent_total", "Invocation log entries that the CAPIF core accepted.")
 DROPPED = Counter(
     "nefgate_capif_logs_dropped_total",
-    "Invocation log entries that were given up, by reason: full (our queue), record_full (the core's), "
+    "Invocation log entries that were given up, by reason: full (our queue), record_full (the CAPIF core's), "
     "repeated_429, rejected, unconfirmed or shutdown.",
     ["reason"],
 )

@@ -71,5 +71,5 @@ class Offboarding:
                 return False
         # A CAPIF core that has lost its database knows no invoker either, but then it does not know our APIs.
         if not await publishing.published_ids(client) & self._link.own_ids:
-            raise CcfError("the core lists none of our APIs")
+            raise CcfError("the CAPIF core lists none of our APIs")
         return True

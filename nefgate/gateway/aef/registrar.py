@@ -80,7 +80,8 @@ class Registrar:
             elif repeat and error.status in (400, 403, 409):
                 raise CcfError(
                     f"{error}. An earlier attempt was cut short, and may have left a provider without APIs "
-                    f"at the core, which its administrator can delete. To register again, {START_AFRESH}",
+                    f"at the CAPIF core, which its administrator can delete. "
+                    f"To register again, {START_AFRESH}",
                     error.status,
                 ) from None
             raise
@@ -166,8 +167,8 @@ class Registrar:
                 await self._shared.register(registration)
             if "AMF" in registration.renewing and error.status in (401, 403):
                 raise CcfError(
-                    f"{error}. The core replaced the AMF's certificate and its answer was lost. The APIs "
-                    f"work until the other certificates expire; before then, {START_AFRESH}",
+                    f"{error}. The CAPIF core replaced the AMF's certificate and its answer was lost. "
+                    f"The APIs work until the other certificates expire; before then, {START_AFRESH}",
                     error.status,
                 ) from None
             raise
