@@ -179,6 +179,14 @@ def test_a_probe_that_leaves_is_replaced_and_an_answer_wakes_the_rest(store):
     assert ready() == len(lanes)
 
 
+def test_a_probe_keeps_its_place_when_another_lane_fails_with_it(store):
+    queue, probes = Queue(NotificationSettings()), [str(number) for number in range(receivers.PROBES)]
+    run(store, queue.add_each, [note(lane) for lane in probes])
+    for lane in run(store, queue.claim, probes):
+        settle(store, queue, head_of(store, lane), Result("retried", down="far"))
+    assert run(store, receivers.choose_parked, dict.fromkeys(["new", *probes[:2]], "far")) == {"new"}
+
+
 def test_a_lane_waits_for_its_socket_only_until_it_is_due_to_be_given_up(store):
     queue = Queue(NotificationSettings(give_up_after=100))
     for lane, age in (("fresh", 0), ("old", 101)):

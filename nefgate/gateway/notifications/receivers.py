@@ -41,11 +41,14 @@ def name_of(af: str, url: str) -> str | None:
 def choose_parked(db: Connection, failed: dict[str, str]) -> set[str]:
     """`failed` gives the receiver that each lane has just found down. Returns the lanes to park."""
     probes: Counter[str] = Counter()
+    were_probes: set[str] = set()
     for receiver in set(failed.values()):
-        found = _PROBES.read(db, receiver=receiver, most=PROBES + len(failed))
-        probes[receiver] = sum(lane not in failed for (lane,) in found)
+        found = {lane for (lane,) in _PROBES.read(db, receiver=receiver, most=PROBES + len(failed))}
+        probes[receiver] = len(found - failed.keys())
+        were_probes |= found
     parked = set()
-    for lane, receiver in failed.items():
+    for lane in sorted(failed, key=lambda lane: lane not in were_probes):  # probes keep their places
+        receiver = failed[lane]
         probes[receiver] += 1
         if probes[receiver] > PROBES:
             parked.add(lane)
