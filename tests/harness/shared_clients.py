@@ -1,4 +1,4 @@
-"""Makes it safe for a test's threads to share an httpx client."""
+"""Narrows a race between threads that share an httpx client. Threads that send much have one each."""
 
 from httpcore import HTTP11Connection
 
