@@ -4,7 +4,7 @@ import asyncio
 import itertools
 import threading
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
@@ -21,14 +21,14 @@ class Backend:
     """It answers no request of the AF `stuck` until it is freed."""
 
     def __init__(self):
-        self.free = threading.Event()
+        self.free = Future()
         self.calls = Counter()
 
     async def __call__(self, scope, receive, send):
         af = scope["path"].split("/")[3]
         self.calls[af] += 1
-        while af == "stuck" and not self.free.is_set():  # noqa: ASYNC110
-            await asyncio.sleep(0.2)
+        if af == "stuck":
+            await asyncio.shield(asyncio.wrap_future(self.free))
         created = JSONResponse({}, 201, {"location": f"{scope['path']}/{self.calls[af]}"})
         await (created if scope["method"] == "POST" else JSONResponse([]))(scope, receive, send)
 
@@ -96,12 +96,12 @@ def test_an_af_that_floods_gives_another_no_errors(gateway, backend):
 @pytest.mark.parametrize("api", [TI, QOS], ids=["http1", "h2c"])
 def test_an_af_whose_calls_hang_fills_its_own_share_and_gives_another_no_errors(gateway, backend, api):
     calm = gateway.client("calm")
-    backend.free.clear()
+    backend.free = Future()
     with clients(gateway, "stuck", api, SHARE + 20, 1) as statuses:
         try:
             eventually(lambda: statuses[503] == 20, 90)
             assert {calm.get(f"/{api}/v1/calm/subscriptions").status_code for _ in range(30)} == {200}
             assert statuses == {503: 20}
         finally:
-            backend.free.set()
+            backend.free.set_result(None)
     assert statuses == {503: 20, 200: SHARE}
