@@ -117,8 +117,7 @@ def test_the_ca_is_replaced(site):
     token = site.af.token([TI])
     site.follow("The CA")
     assert (site.folder / "capif-core/ca.crt").read_text() != ca
-    # The gateway starts with the token key that it had stored, if the new one takes long to fetch.
-    eventually(lambda: with_token(site, token).status_code == 401)
+    assert with_token(site, token).status_code == 401
     site.admit(site.onboard())
     assert_whole(site, *resource)
     assert_reloaded(site.follow("To see that a rotation worked"))

@@ -1,5 +1,7 @@
 """`/me`, the checks on every self-service route, and the allowed values in a 403."""
 
+import re
+
 import pytest
 
 from tests.harness import QOS, TI, Gateway, eventually, influence
@@ -30,8 +32,9 @@ def test_me_shows_the_grants_and_nothing_else(site):
     assert (me["dnns"], me["slices"], me["qosReferences"]) == (["internet"], ["1-0a0b0c"], ["gold"])
     assert me["monitoringTypes"] is None
     assert me["callbacks"] == ["http://127.0.0.1:*/", "https://localhost:*/"]
-    for hidden in ("secret-rule", DENIED, "on-trial", "other-co", "msisdn-4417"):
-        assert hidden not in reply.text
+    text = re.sub(r'"(resetSeconds|resetsAt)":[^,}]*', "", reply.text)  # the clock may give any digits
+    for hidden in ("secret-rule", DENIED, "on-trial", "other-co", "4417"):
+        assert hidden not in text
 
 
 def test_me_says_what_is_left_of_each_limit(site):
