@@ -1,8 +1,6 @@
 """A gateway that is a provider at the OpenCAPIF stand-in."""
 
 import json
-import sqlite3
-from contextlib import closing
 
 from nefgate.gateway.aef import events
 from tests.harness import QOS, TI, Gateway, eventually
@@ -45,7 +43,7 @@ def status(gateway):
 
 def subscribed(gateway):
     """Wait until the gateway has saved its subscription to events. The core lists it a moment sooner."""
-    with closing(sqlite3.connect(gateway.directory / "state/nefgate.db", timeout=30)) as db:
+    with gateway.open_store() as db:
         eventually(lambda: db.execute("select 1 from shared_values where key = ?", [events.KEY]).fetchall())
 
 

@@ -30,17 +30,12 @@ def hook():
         yield server
 
 
-def last_post(gateway):
-    """The gateway also deletes an offboarded AF's resources at the backend, in its own time."""
-    return [seen for seen in gateway.upstream.requests if seen.method == "POST"][-1]
-
-
 def subscribe(gateway, af, hook, af_id=None, **members):
     """The AF's resource, and the callback URL that the backend was given."""
     body = influence(notificationDestination=hook.url, **members)
     reply = af.client.post(f"/{TI}/v1/{af_id or af.id}/subscriptions", json=body)
     assert reply.status_code == 201, reply.text
-    return reply.json(), last_post(gateway).json["notificationDestination"]
+    return reply.json(), gateway.upstream.posts[-1].json["notificationDestination"]
 
 
 def revoke(core, invoker):
@@ -119,7 +114,7 @@ def test_a_websocket_and_an_acknowledgement_take_the_selected_method_until_a_rev
         received = take(socket)
         assert (received["gpsi"], SUPI in str(received)) == (GPSI, False)
         assert outcome(af.client.post(received["afAckUri"], json=answer)) == STORED
-        assert last_post(gateway).path == "/ack"
+        assert gateway.upstream.posts[-1].path == "/ack"
 
         revoke(core, af.invoker)
         with pytest.raises(ConnectionClosed, match="1008"):

@@ -3,8 +3,7 @@
 import asyncio
 import copy
 import json
-import sqlite3
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 import httpx
@@ -13,7 +12,6 @@ from starlette.responses import Response
 
 from nefgate.demo.sandbox.core.service import SandboxCore
 from nefgate.demo.sandbox.core.world import Subscriber
-from nefgate.gateway.state.engines import SQLITE_FILE
 from tests.backend.conformance import NOTIFICATIONS, named_errors, reply_errors, request_errors
 from tests.harness import ROOT, Answer, Gateway, Upstream, eventually, serve_app
 from tests.harness.gateway import POLICY
@@ -211,8 +209,7 @@ class Rig:
         or 504 the register keeps an entry for the callbacks, whose UE the census looks up each minute.
         """
         hasten = "UPDATE core_resources SET due = 0 WHERE state IN ('creating', 'removing')"
-        path = self.gateway.directory / "state" / SQLITE_FILE
-        with closing(sqlite3.connect(path, timeout=30, isolation_level=None)) as db:
+        with self.gateway.open_store() as db:
             eventually(lambda: db.execute(hasten).rowcount == 0)
             db.execute("DELETE FROM resources WHERE state = 'live'")
 

@@ -197,7 +197,7 @@ def test_the_af_and_the_operator_both_learn_the_cause(gateway, answer, cause, de
 
 def callback_url(gateway):
     """The create may not be the last request: a second after a termination, its resource is read."""
-    (created,) = [seen for seen in gateway.upstream.requests if seen.method == "POST"]
+    (created,) = gateway.upstream.posts
     return created.json["notificationDestination"]
 
 

@@ -4,11 +4,12 @@ import functools
 import json
 import os
 import signal
+import sqlite3
 import ssl
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -19,6 +20,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from prometheus_client.parser import text_string_to_metric_families
 
 from nefgate.capif.certificates import Authority
+from nefgate.gateway.state.engines import SQLITE_FILE
 from tests.harness.launch import launch, run_nefgate
 from tests.harness.needs import ROOT
 from tests.harness.servers import Upstream, eventually, free_port
@@ -314,6 +316,11 @@ class Gateway:
             return eventually(found)
         except AssertionError:
             raise AssertionError(f"no event holds {texts}:\n{self.stderr}") from None
+
+    def open_store(self):
+        """Use in `with`: a connection to the default SQLite store. Each statement commits."""
+        path = self.directory / "state" / SQLITE_FILE
+        return closing(sqlite3.connect(path, timeout=30, isolation_level=None))
 
     def request_log(self):
         return [json.loads(line) for line in self.stdout.split("\n")[:-1]]

@@ -105,6 +105,11 @@ class Upstream:
     def last(self):
         return self.requests[-1]
 
+    @property
+    def posts(self):
+        """Unlike `last`, free of the gateway's own checks and deletions, which come in their own time."""
+        return [seen for seen in self.requests if seen.method == "POST"]
+
     def reset(self):
         self.answer = None
         self.requests.clear()

@@ -4,9 +4,7 @@ import copy
 import functools
 import json
 import signal
-import sqlite3
 import threading
-from contextlib import closing
 
 import httpx
 from websockets.sync.client import connect
@@ -123,7 +121,7 @@ class Site(Gateway):
 
     def queued(self):
         """From the SQLite store, since the gauge may be two seconds old."""
-        with closing(sqlite3.connect(self.directory / "state" / "nefgate.db", timeout=30)) as db:
+        with self.open_store() as db:
             return db.execute("SELECT count(*) FROM notification_queue").fetchone()[0]
 
     def given_up(self):

@@ -143,5 +143,5 @@ class Site:
         """The resource's URL, and the callback that the NEF was given."""
         reply = self.create(**members)
         assert reply.status_code == 201, reply.text
-        sent = [seen for seen in self.nef.requests if seen.method == "POST"][-1]
+        sent = self.nef.posts[-1]
         return reply.headers["location"], sent.json["notificationDestination"]

@@ -20,10 +20,6 @@ def create(client, key, body=None, path=SUBSCRIPTIONS):
     return client.post(path, json=body or influence(), headers={"idempotency-key": key})
 
 
-def posts(site):
-    return [seen for seen in site.upstream.requests if seen.method == "POST"]
-
-
 @pytest.mark.parametrize("members", [{}, WEBSOCKET], ids=["http", "websocket"])
 def test_a_repeat_gets_the_first_answer(site, key, members):
     body = influence(notificationDestination="http://127.0.0.1:9/a", **members)
@@ -33,7 +29,7 @@ def test_a_repeat_gets_the_first_answer(site, key, members):
     assert (repeat.json(), repeat.headers["location"]) == (first.json(), first.headers["location"])
     assert [each.headers.get("idempotent-replayed") for each in (first, repeat)] == [None, "true"]
     assert SUPI not in repeat.text
-    (sent,) = posts(site)
+    (sent,) = site.upstream.posts
     assert "idempotency-key" not in sent.headers
 
 
@@ -42,13 +38,13 @@ def test_a_key_belongs_to_one_request_of_one_af(site, key):
     assert outcome(create(site.af, key, influence(afAppId="other"))) == (422, "IDEMPOTENCY_KEY_REUSED")
     theirs = influence(gpsi="msisdn-441700000003")
     assert create(site.client("INV43"), key, theirs, f"/{TI}/v1/other-co/subscriptions").status_code == 201
-    assert len(posts(site)) == 2
+    assert len(site.upstream.posts) == 2
 
 
 @pytest.mark.parametrize("text", ["", '""', "a, b", '"open', "x" * 256])
 def test_a_faulty_key_is_refused(site, text):
     assert outcome(create(site.af, text)) == (400, "IDEMPOTENCY_KEY_INVALID")
-    assert posts(site) == []
+    assert site.upstream.posts == []
 
 
 def test_a_repeat_during_the_first_gets_409(site, key):
@@ -56,7 +52,7 @@ def test_a_repeat_during_the_first_gets_409(site, key):
     site.upstream.answer = lambda seen: go.wait(60) and site.upstream.default(seen)
     with ThreadPoolExecutor() as pool:
         first = pool.submit(create, site.client(), key)
-        eventually(lambda: posts(site))
+        eventually(lambda: site.upstream.posts)
         during = create(site.af, key)
         go.set()
     assert outcome(during) == (409, "IDEMPOTENCY_KEY_IN_USE")
@@ -69,7 +65,7 @@ def test_an_unknown_outcome_is_never_tried_again(site, key, answer):
     assert create(site.af, key).status_code in (502, 504)
     site.upstream.answer = None
     assert outcome(create(site.af, key)) == (409, "IDEMPOTENCY_OUTCOME_UNKNOWN")
-    assert len(posts(site)) == 1
+    assert len(site.upstream.posts) == 1
     eventually(lambda: site.af.post(SUBSCRIPTIONS, json=influence()).status_code == 201)
 
 
@@ -86,7 +82,7 @@ def test_the_networks_refusal_is_repeated_and_concealed(site, key):
     first, repeat = create(site.af, key), create(site.af, key)
     assert (repeat.status_code, repeat.json()) == (403, first.json())
     assert SUPI not in repeat.text
-    assert len(posts(site)) == 1
+    assert len(site.upstream.posts) == 1
 
 
 def test_a_repeat_needs_no_second_place(site, key):
@@ -108,7 +104,7 @@ def test_a_repeat_is_judged_and_concealed_by_todays_policy(site, key):
     with changed_policy(site, ues=["msisdn-4918*"]):
         assert outcome(create(site.af, key)) == (403, "UE_NOT_ALLOWED")
     assert create(site.af, key).json() == first.json()
-    assert len(posts(site)) == 1
+    assert len(site.upstream.posts) == 1
 
 
 def test_a_stored_report_names_only_whom_the_af_may_know_today(site, key):
@@ -128,7 +124,7 @@ def test_a_repeat_is_refused_once_the_number_is_another_subscribers(site, key):
     eventually(lambda: outcome(create(site.af, key, body)) == (403, "RESOURCE_FROZEN"))
     site.write("subscribers.csv", sheet)
     eventually(lambda: create(site.af, key, body).status_code == 201)
-    assert len(posts(site)) == 1
+    assert len(site.upstream.posts) == 1
 
 
 def test_keys_outlast_a_crash_and_are_bounded(tmp_path):
@@ -137,7 +133,7 @@ def test_keys_outlast_a_crash_and_are_bounded(tmp_path):
         nef.answer = lambda seen: go.wait(60) and nef.default(seen)
         with ThreadPoolExecutor() as pool:
             pool.submit(create, site.client(), "cut-short")
-            eventually(lambda: len(posts(site)) == 2)
+            eventually(lambda: len(site.upstream.posts) == 2)
             site.kill()
             go.set()
         site.start()
@@ -146,7 +142,7 @@ def test_keys_outlast_a_crash_and_are_bounded(tmp_path):
         assert outcome(full) == (429, "TOO_MANY_IDEMPOTENCY_KEYS")
         assert 86000 < int(full.headers["retry-after"]) <= 86400
         eventually(lambda: outcome(create(site.af, "cut-short"))[1] == "IDEMPOTENCY_OUTCOME_UNKNOWN", 60, 1)
-        assert len(posts(site)) == 2
+        assert len(site.upstream.posts) == 2
 
         site.config["idempotency"]["keep"] = 1
         site.restart()
@@ -164,5 +160,5 @@ def test_nodes_share_keys_and_secrets(tmp_path, postgres, key):
         statuses = {reply.status_code for reply in pool.map(create, clients, [key] * 6)}
         assert {201} <= statuses <= {201, 409}
         assert [create(node.af, key).status_code for node in (one, two)] == [201, 201]
-        assert len(posts(one)) == 1
+        assert len(one.upstream.posts) == 1
         assert len({node.af.get("/nefgate/v1/me/webhook-secret").text for node in (one, two)}) == 1
